@@ -1,0 +1,42 @@
+"""The `gne` command. Each subcommand is a module with `configure(parser)` and `main(args)`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from gne_ros.game.errors import InputError, UserCodeError
+
+_COMMANDS = ("run", "solve", "check", "simulate", "split", "player", "monitor", "status", "report")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit code 0: converged or done; 1: ended otherwise; 2: bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--ros-args") if "--ros-args" in words else len(words)
+    parser = argparse.ArgumentParser(prog="gne", description="Share a resource across a fleet, with no coordinator.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in words[:1] if words and words[0] in _COMMANDS else _COMMANDS:
+        module = import_module(f"gne_ros.cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command.set_defaults(main=module.main, takes_ros_args=False)
+        module.configure(command)
+    args = parser.parse_args(words[:split])
+    args.ros_args = words[split:]
+    if args.ros_args and not args.takes_ros_args:
+        parser.error(f"gne {args.command} takes no --ros-args")
+    try:
+        return int(args.main(args))
+    except InputError as error:
+        print(f"gne: {error}", file=sys.stderr)
+        return 2
+    except UserCodeError as error:
+        print(f"gne: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("gne: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

@@ -1,0 +1,1 @@
+"""What a player knows, and the game that the players form."""

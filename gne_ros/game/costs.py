@@ -1,0 +1,148 @@
+"""A player's cost. Methods need only its gradient in the player's own decision."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gne_ros.game.arrays import Array, matrix, numbers, vector
+from gne_ros.game.errors import InputError
+
+Others = Mapping[str, Array]
+
+
+class Cost(ABC):
+    """A cost that is convex in the player's own decision. Its fields are arrays once it is `sized`."""
+
+    @abstractmethod
+    def sized(self, size: int) -> "Cost":
+        """This cost for a decision of `size` with every field checked, or InputError."""
+
+    @abstractmethod
+    def neighbours(self) -> Collection[str]:
+        """The interference neighbours: those whose decisions the cost reads."""
+
+    @abstractmethod
+    def slope(self, x: Array, others: Others) -> Array | None:
+        """The gradient in x, or None for a cost that gives only its values."""
+
+    @abstractmethod
+    def level(self, x: Array, others: Others) -> float | None:
+        """The value, or None for a cost that gives only its gradient."""
+
+
+def _own_terms(Q: ArrayLike, c: ArrayLike, size: int) -> tuple[Array, Array]:
+    square = numbers(Q, "Q")
+    square = square * np.eye(size) if square.ndim == 0 else matrix(square, size, size, "Q")
+    return (square + square.T) / 2, vector(c, size, "c", spread=True)
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticCost(Cost):
+    """x'Qx/2 + c'x + the sum over j of x' coupling[j] x_j.
+
+    Only the symmetric part of Q counts in that formula, so only it is kept. A bare number q means q I.
+    """
+
+    Q: Any = 0.0
+    c: Any = 0.0
+    coupling: Mapping[str, Any] = field(default_factory=dict)
+
+    def sized(self, size: int) -> "QuadraticCost":
+        blocks = {name: matrix(block, size, None, "coupling", name) for name, block in self.coupling.items()}
+        return QuadraticCost(*_own_terms(self.Q, self.c, size), blocks)
+
+    def neighbours(self) -> Collection[str]:
+        return self.coupling.keys()
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The gradient's derivative in x, then in each neighbour's decision."""
+        return np.hstack([self.Q, *self.coupling.values()])
+
+    def slope(self, x: Array, others: Others) -> Array:
+        return self.jacobian @ np.concatenate([x, *(others[name] for name in self.coupling)]) + self.c
+
+    def level(self, x: Array, others: Others) -> float:
+        return float(x @ (self.slope(x, others) - self.Q @ x / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class TotalsCost(Cost):
+    """x'Qx/2 + c'x + x' effect t, where t is the sum over the other players j of adds[j] x_j.
+
+    A quadratic cost for players that meet through a few totals, such as the supply to each market. All of
+    them hold the same `adds` mapping (name -> totals x size), so the game's size grows with the number of
+    players, not with its square. `owner` is the name of the player whose cost this is.
+    """
+
+    Q: Any
+    c: Any
+    effect: Any
+    adds: Mapping[str, Array]
+    owner: str
+
+    def sized(self, size: int) -> "TotalsCost":
+        Q, c = _own_terms(self.Q, self.c, size)
+        return replace(self, Q=Q, c=c, effect=matrix(self.effect, size, len(self.adds[self.owner]), "effect"))
+
+    @cached_property
+    def expanded(self) -> QuadraticCost:
+        """The same cost with one coupling block for each player that it feels."""
+        blocks = ((name, self.effect @ adds) for name, adds in self.adds.items() if name != self.owner)
+        return QuadraticCost(self.Q, self.c, {name: block for name, block in blocks if block.any()})
+
+    def neighbours(self) -> Collection[str]:
+        return self.expanded.neighbours()
+
+    def slope(self, x: Array, others: Others) -> Array:
+        return self.expanded.slope(x, others)
+
+    def level(self, x: Array, others: Others) -> float:
+        return self.expanded.level(x, others)
+
+
+@dataclass(frozen=True, eq=False)
+class PythonCost(Cost):
+    """A cost from `gradient(x, others, **params)`, from `value(x, others, **params)`, or from both.
+
+    `others` maps each name in `depends_on` to that player's decision.
+    """
+
+    gradient: Callable[..., ArrayLike] | None = None
+    value: Callable[..., float] | None = None
+    depends_on: Collection[str] = ()
+    params: Mapping[str, Any] = field(default_factory=dict)
+
+    def sized(self, size: int) -> "PythonCost":
+        if self.gradient is None and self.value is None:
+            raise InputError("give a gradient function, a value function or both", "gradient")
+        for key in ("gradient", "value"):
+            if getattr(self, key) is not None and not callable(getattr(self, key)):
+                raise InputError("expected a function", key)
+        if isinstance(self.depends_on, str):
+            raise InputError("expected a list of names", "depends_on")
+        return replace(self, depends_on=tuple(dict.fromkeys(self.depends_on)))
+
+    def neighbours(self) -> Collection[str]:
+        return self.depends_on
+
+    def _call(self, function: Callable[..., ArrayLike], x: Array, others: Others) -> Array:
+        # Copies, so that a function that works in place cannot alter an iterate.
+        theirs = {name: others[name].copy() for name in self.depends_on}
+        return np.array(function(x.copy(), theirs, **self.params), dtype=float, ndmin=1)
+
+    def slope(self, x: Array, others: Others) -> Array | None:
+        return None if self.gradient is None else self._call(self.gradient, x, others)
+
+    def level(self, x: Array, others: Others) -> float | None:
+        if self.value is None:
+            return None
+        value = self._call(self.value, x, others)
+        if value.size != 1:
+            raise ValueError(f"the value function returned {value.size} numbers, not one")
+        return float(value.item())

@@ -1,0 +1,145 @@
+"""The whole game. No player holds it: it exists where a fleet is planned, checked or simulated."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gne_ros.game import graphs
+from gne_ros.game.constraints import Constraint
+from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.errors import InputError
+from gne_ros.game.player import Player
+from gne_ros.game.solver import Solver
+from gne_ros.game.views import PlayerConfig, Topology
+
+_MOST_PLAYERS_LISTED = 500  # players that meet through totals have edges by the square of their number
+
+
+class Game:
+    """Players, the rows that they share, the graph on which they trade prices, and solver settings.
+
+    `multiplier_graph` is "ring", "complete", "path" or "star", a networkx graph, or a list of
+    (name, name) and (name, name, weight).
+    """
+
+    def __init__(
+        self,
+        players: Iterable[Player],
+        constraints: Iterable[Constraint] = (),
+        multiplier_graph: "str | nx.Graph | Iterable[Sequence[Any]]" = "ring",
+        *,
+        name: str = "game",
+        solver: Solver | None = None,
+    ) -> None:
+        self.name = name
+        self.solver = solver or Solver()
+        self.players: dict[str, Player] = _by_name(players, "players")
+        rows: dict[str, Constraint] = _by_name(constraints, "constraints")
+        if not self.players:
+            raise InputError("a game needs at least one player", "players")
+        for player in self.players.values():
+            try:
+                self._check_names(player, rows)
+            except InputError as error:
+                raise error.under("players", player.name) from None
+        self.constraints = tuple(rows.values())
+        self._equal_shares = [self._equal_share(row) for row in self.constraints]
+        try:
+            self.multiplier_graph = graphs.multiplier_graph(list(self.players), multiplier_graph)
+        except InputError as error:
+            raise error.under("multiplier_graph") from None
+
+    def with_solver(self, **settings: Any) -> "Game":
+        """The same game with some solver settings replaced. None leaves a setting as it is."""
+        game = object.__new__(Game)
+        solver = replace(self.solver, **{key: value for key, value in settings.items() if value is not None})
+        vars(game).update(vars(self), solver=solver)
+        return game
+
+    def shares(self, name: str) -> dict[str, float]:
+        """The paper's b_i: the share that a player states, else an equal part of what is left."""
+        stated = self.players[name].share
+        return {r.name: stated.get(r.name, b) for r, b in zip(self.constraints, self._equal_shares, strict=True)}
+
+    def interference_graph(self) -> nx.DiGraph:
+        """An edge j -> i wherever i's cost reads j's decision."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.players)
+        graph.add_edges_from((j, i) for i, player in self.players.items() for j in player.cost.neighbours())
+        return graph
+
+    def player_config(self, name: str, game_id: str = "") -> PlayerConfig:
+        player = self.players[name]
+        cost = player.cost.expanded if isinstance(player.cost, TotalsCost) else player.cost
+        return PlayerConfig(
+            game_id=game_id or self.name,
+            fleet_size=len(self.players),
+            player=replace(player, cost=cost, share=self.shares(name)),
+            constraints=self.constraints,
+            reads={j: self.players[j].size for j in cost.neighbours()},
+            neighbours={j: edge["weight"] for j, edge in self.multiplier_graph[name].items()},
+            solver=self.solver,
+        )
+
+    def topology(self, game_id: str = "") -> Topology:
+        dense = any(isinstance(player.cost, TotalsCost) for player in self.players.values())
+        unlisted = dense and len(self.players) > _MOST_PLAYERS_LISTED
+        return Topology(
+            game_id=game_id or self.name,
+            name=self.name,
+            sizes={name: player.size for name, player in self.players.items()},
+            constraints=self.constraints,
+            multiplier_edges=tuple(self.multiplier_graph.edges(data="weight")),
+            interference_edges=None if unlisted else tuple(self.interference_graph().edges),
+            solver=self.solver,
+        )
+
+    def _check_names(self, player: Player, rows: Mapping[str, Constraint]) -> None:
+        for key in ("uses", "share"):
+            for row in getattr(player, key):
+                _known(row, rows, "constraint", key, row)
+        cost = player.cost
+        if isinstance(cost, TotalsCost):
+            return
+        for other in cost.neighbours():
+            where = ("cost", "coupling", other) if isinstance(cost, QuadraticCost) else ("cost", "depends_on")
+            _known(other, self.players, "player", *where)
+            if other == player.name:
+                raise InputError("a player's own decision is x, not a neighbour's: leave its name out", *where)
+            shape = (player.size, self.players[other].size)
+            if isinstance(cost, QuadraticCost) and cost.coupling[other].shape != shape:
+                found = " x ".join(map(str, cost.coupling[other].shape))
+                raise InputError(f"expected a {shape[0]} x {shape[1]} matrix, found {found}", *where)
+
+    def _equal_share(self, row: Constraint) -> float:
+        stated = [player.share[row.name] for player in self.players.values() if row.name in player.share]
+        rest, total, where = len(self.players) - len(stated), math.fsum(stated), ("constraints", row.name)
+        if row.bound is None:
+            if rest:
+                raise InputError("give the row a bound, or give every player a share of it", *where)
+            return 0.0
+        if not rest and abs(total - row.bound) > 1e-9 * np.abs(stated).sum():
+            raise InputError(f"the players' shares sum to {total:.12g}, not to the bound {row.bound:g}", *where)
+        return (row.bound - total) / max(rest, 1)
+
+
+def _by_name(items: Iterable[Any], key: str) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for item in items:
+        if not isinstance(item, Player if key == "players" else Constraint):
+            raise InputError(f"expected a list of {key[:-1].title()} objects, found {item!r}", key)
+        if named.setdefault(item.name, item) is not item:
+            raise InputError("this name is used twice", key, item.name)
+    return named
+
+
+def _known(name: str, known: Mapping[str, Any], kind: str, *key: str) -> None:
+    if name not in known:
+        close = get_close_matches(str(name), known, 1)
+        mend = f". Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"there is no {kind} named {name!r}{mend}", *key)

@@ -1,0 +1,114 @@
+"""What players say. Each class has a ROS message with the same fields; arrays are flat float64."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from gne_ros.game.arrays import EMPTY, Array
+
+
+def _empty() -> Array:
+    return field(default_factory=lambda: EMPTY)
+
+
+class State(IntEnum):
+    """Where a player stands. From CONVERGED on, the epoch has ended."""
+
+    STARTING = 0  # waiting for neighbours, or agreeing scales
+    SOLVING = 1
+    STALLED = 2  # a neighbour is silent or at odds; carries on by itself once that is mended
+    PAUSED = 3
+    CONVERGED = 4
+    MAX_ROUNDS = 5
+    INFEASIBLE = 6
+    DIVERGED = 7
+    FAILED = 8
+
+    @property
+    def ended(self) -> bool:
+        return self >= State.CONVERGED
+
+
+@dataclass(slots=True, eq=False)
+class Decision:
+    """An iterate, for interference neighbours. Not for hardware: it may break the shared rows."""
+
+    game: str
+    sender: str
+    session: int  # uint64, drawn when the player starts, so that a restart shows
+    epoch: int  # uint64, one solve of the game
+    round: int  # uint32
+    stage: int  # uint8, the exchange within the round
+    x: Array
+    scale: Array = _empty()  # rough curvature of each entry, for methods that choose their own steps
+    earlier: Array = _empty()  # when sent again: x and scale of the exchanges before, newest first
+
+
+@dataclass(slots=True, eq=False)
+class Multiplier:
+    """A player's prices, for multiplier neighbours, and whatever else crosses the fleet."""
+
+    game: str
+    sender: str
+    session: int  # uint64
+    epoch: int  # uint64
+    round: int  # uint32
+    stage: int  # uint8
+    warm: bool  # the epoch goes on from the previous one's equilibrium, with its tree and scales
+    resent: bool = False  # the sender is waiting, and repeats itself
+    lam: Array = _empty()  # the paper's lambda
+    z: Array = _empty()  # the paper's z; empty under `auto`
+    root: int = 0  # uint64, rank of the spanning tree's root
+    depth: int = 0  # uint32, hops to the root
+    parent: str = ""
+    tally: Array = _empty()  # residuals and use of the rows, summed over the sender's subtree
+    verdict: Array = _empty()  # what the root made of the last tally
+    neighbours: Sequence[str] = ()  # round 0: the sender's multiplier neighbours
+    weights: Array = _empty()  # round 0: its weights for them
+    bounds: Array = _empty()  # once a row's bound has been changed: each row's version, then its bound
+    outcome: int = 0  # uint8: the State in which the epoch ended, or 0 while it runs
+    detail: str = ""  # why it ended so
+
+
+@dataclass(slots=True, eq=False)
+class PlayerStatus:
+    """For operators and the monitor. The `sample_` arrays hold one block for each of `sample_rounds`."""
+
+    game: str
+    sender: str
+    session: int  # uint64
+    epoch: int  # uint64
+    round: int  # uint32
+    state: int  # uint8, a State
+    detail: str  # in words: why it is stalled, or how it ended
+    waiting_for: Sequence[str]
+    residual: float  # the fleet's KKT residual at the last verdict; infinite before the first
+    dropped: int  # uint64, messages refused as malformed or foreign
+    x: Array  # the iterate; once ended, the final one
+    lam: Array
+    rows_at_fault: Sequence[str] = ()
+    sample_rounds: Sequence[int] = ()  # uint32[]
+    sample_x: Array = _empty()
+    sample_lam: Array = _empty()
+    sample_figures: Array = _empty()  # the player's part of the KKT residual, as methods.kkt lays it out
+
+
+@dataclass(slots=True, eq=False)
+class Equilibrium:
+    """A committed decision: the one message that hardware may act on. Row values are in the user's units."""
+
+    game: str
+    sender: str
+    session: int  # uint64
+    epoch: int  # uint64; the same for every player of one commit, and higher for a later one
+    round: int  # uint32, at which the whole fleet stopped
+    revision: int  # uint64, how many accepted live changes of this session the decision reflects
+    residual: float
+    x: Array
+    rows: Sequence[str]
+    prices: Array  # the fleet's mean multiplier of each row
+    use: Array  # the whole fleet's use of each row
+    bounds: Array  # the bound of each row in this epoch
+
+
+Outgoing = Decision | Multiplier | PlayerStatus | Equilibrium
