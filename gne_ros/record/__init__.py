@@ -1,0 +1,1 @@
+"""Run records: CSV tables and JSON, written as a run goes and readable however it ends."""
