@@ -1,0 +1,12 @@
+# An iterate, for the players whose costs read it. Not for hardware: it may break the shared constraints.
+
+string game        # names this version of the game
+string sender      # the player's name
+uint64 session     # drawn when the player starts, so that a restart shows
+uint64 epoch       # one solve of the game
+uint32 round
+uint8 stage        # the exchange within the round
+
+float64[] x
+float64[] scale    # rough curvature of each entry, for methods that choose their own steps
+float64[] earlier  # when sent again: x and scale of the exchanges before, newest first

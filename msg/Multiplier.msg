@@ -1,0 +1,30 @@
+# A player's prices, for its multiplier neighbours, and whatever else has to cross the fleet.
+
+# The `outcome` of an epoch that has not ended. Any other is one of PlayerStatus's ended states.
+uint8 RUNNING=0
+
+string game          # names this version of the game
+string sender        # the player's name
+uint64 session       # drawn when the player starts, so that a restart shows
+uint64 epoch         # one solve of the game
+uint32 round
+uint8 stage          # the exchange within the round
+bool warm            # the epoch goes on from the previous one's equilibrium
+bool resent          # the sender is waiting, and repeats itself
+
+float64[] lam        # the paper's lambda
+float64[] z          # the paper's z; empty under `auto`
+
+# The spanning tree, along which the fleet agrees on scales and on stopping.
+uint64 root          # rank of its root
+uint32 depth         # hops to the root
+string parent
+float64[] tally      # residuals and use of the rows, summed over the sender's subtree
+float64[] verdict    # what the root made of the last tally
+
+string[] neighbours  # round 0: the sender's multiplier neighbours
+float64[] weights    # round 0: its weights for them
+float64[] bounds     # once a row's bound has been changed: each row's version, then its bound
+
+uint8 outcome        # RUNNING, or the state in which the epoch ended
+string detail        # why it ended so
