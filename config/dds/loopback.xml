@@ -1,0 +1,36 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Fast DDS on one machine: UDP on 127.0.0.1 and nothing else. Use it with
+     ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT, so that ROS leaves these settings as they are. -->
+<dds xmlns="http://www.eprosima.com">
+  <profiles>
+    <transport_descriptors>
+      <transport_descriptor>
+        <transport_id>loopback</transport_id>
+        <type>UDPv4</type>
+        <!-- How many processes can meet. A DDS domain has ports for 120. -->
+        <maxInitialPeersRange>120</maxInitialPeersRange>
+        <interfaceWhiteList>
+          <address>127.0.0.1</address>
+        </interfaceWhiteList>
+      </transport_descriptor>
+    </transport_descriptors>
+    <participant profile_name="gne_loopback" is_default_profile="true">
+      <rtps>
+        <useBuiltinTransports>false</useBuiltinTransports>
+        <userTransports>
+          <transport_id>loopback</transport_id>
+        </userTransports>
+        <builtin>
+          <!-- Naming a unicast locator turns multicast off. -->
+          <metatrafficUnicastLocatorList>
+            <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+          </metatrafficUnicastLocatorList>
+          <initialPeersList>
+            <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+          </initialPeersList>
+          <mutation_tries>120</mutation_tries>
+        </builtin>
+      </rtps>
+    </participant>
+  </profiles>
+</dds>
