@@ -1,0 +1,82 @@
+"""A player's status in the operator's usual places: the log and /diagnostics."""
+
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+
+from gne_ros.nodes.wire import text
+from gne_ros.protocol.messages import PlayerStatus, State
+
+_DROP_WARNINGS = 10.0  # seconds between warnings of dropped messages
+_LEVELS = {
+    State.STARTING: DiagnosticStatus.OK,
+    State.SOLVING: DiagnosticStatus.OK,
+    State.CONVERGED: DiagnosticStatus.OK,
+    State.STALLED: DiagnosticStatus.WARN,
+    State.PAUSED: DiagnosticStatus.WARN,
+}
+
+
+class Health:
+    def __init__(self, node: Node, player: str, publisher: Publisher) -> None:
+        self._node, self._player, self._publisher = node, player, publisher
+        self._logged: tuple[object, ...] = ()
+        self._dropped = 0
+        self._next_drop_warning = 0.0
+
+    def note(self, status: PlayerStatus) -> None:
+        """If this status is news, log it and publish it at once."""
+        stalled = status.state == State.STALLED
+        news = (status.state, status.epoch, tuple(status.waiting_for) if stalled else (), status.detail)
+        if news == self._logged:
+            return
+        self._logged = news
+        logger, level = self._node.get_logger(), _LEVELS.get(State(status.state))
+        # rclpy ties a severity to each line of code that logs.
+        if level == DiagnosticStatus.OK:
+            logger.info(_sentence(status))
+        elif level == DiagnosticStatus.WARN:
+            logger.warning(_sentence(status))
+        else:
+            logger.error(_sentence(status))
+        self.publish(status)
+
+    def publish(self, status: PlayerStatus | None) -> None:
+        """`status` is None while the node is not configured."""
+        if status and status.dropped > self._dropped and time.monotonic() >= self._next_drop_warning:
+            self._dropped, self._next_drop_warning = status.dropped, time.monotonic() + _DROP_WARNINGS
+            self._node.get_logger().warning(f"dropped {status.dropped} malformed or foreign messages so far")
+        entry = DiagnosticStatus(
+            name=f"gne_player: {self._node.get_namespace()}",
+            hardware_id=self._player,
+            level=DiagnosticStatus.WARN,
+            message="not configured",
+        )
+        if status:
+            state = State(status.state)
+            entry.level, entry.message = _LEVELS.get(state, DiagnosticStatus.ERROR), _sentence(status)
+            values = {
+                "state": state.name.lower(),
+                "waiting_for": ", ".join(status.waiting_for),
+                "epoch": status.epoch,
+                "round": status.round,
+                "residual": f"{status.residual:.3g}",
+                "dropped": status.dropped,
+            }
+            entry.values = [KeyValue(key=key, value=text(str(value))) for key, value in values.items()]
+        message = DiagnosticArray(status=[entry])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+
+def _sentence(status: PlayerStatus) -> str:
+    state = State(status.state)
+    words = f"{state.name.lower()} at round {status.round} of epoch {status.epoch}"
+    detail = status.detail
+    if state == State.STALLED and not all(name in detail for name in status.waiting_for):
+        detail = "; ".join(filter(None, [f"waiting for {', '.join(status.waiting_for)}", detail]))
+    elif state == State.CONVERGED:
+        detail = detail or f"KKT residual {status.residual:.1e}"
+    return text(f"{words}: {detail}" if detail else words)

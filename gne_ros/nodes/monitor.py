@@ -1,0 +1,172 @@
+"""The monitor node. It only listens: the fleet converges, stops and commits the same without it."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+
+from gne_ros import msg
+from gne_ros.game.result import Result
+from gne_ros.game.views import Topology
+from gne_ros.nodes import wire
+from gne_ros.nodes.spin import Alarm, declare, stop
+from gne_ros.nodes.standing import Standing, listed, standing
+from gne_ros.protocol.messages import State
+from gne_ros.protocol.observer import Observer, Progress
+from gne_ros.record.writer import Recorder
+
+_FIGURES = ("step_length", "disagreement", "violation", "complementarity", "residual")
+_REVIEW = 0.2  # seconds between looks at the fleet as a whole, while statuses arrive
+_LOG = 1.0  # seconds between log lines of progress
+_SILENCE = 4.0  # seconds; a player whose epoch has not ended reports more often than this
+
+
+class MonitorNode(Node):
+    """Publishes, logs and records the fleet's progress. `output` and `exit_on_convergence` are parameter defaults.
+
+    `on_progress` is called with each sampled round, and `on_result` whenever an epoch has ended.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        output: Path | None = None,
+        exit_on_convergence: bool = False,
+        **keywords: Any,
+    ) -> None:
+        super().__init__("gne_monitor", **keywords)
+        folder = declare(
+            self, "output", str(output or ""), "Record the run in this folder; if empty, do not."
+        )
+        self._exits = declare(
+            self,
+            "exit_on_convergence",
+            exit_on_convergence,
+            "Exit once the fleet has ended an epoch: with code 0 if it converged, else 1.",
+        )
+        self.topology = topology
+        self.observer = Observer(topology)
+        self.progress: Progress | None = None
+        self.standing = Standing("starting")
+        self.on_progress: list[Callable[[Progress], None]] = []
+        self.on_result: list[Callable[[Result], None]] = []
+        self.recorder = Recorder(folder, topology) if folder else None
+        if self.recorder:
+            self.get_logger().info(wire.text(f"recording in {self.recorder.path}"))
+
+        self._heard: dict[str, float] = {}
+        self._strangers: set[str] = set()
+        self._finished: object = None  # names the last epoch whose result was handed on
+        self._unfinished = True
+        self._logged: Progress | None = None
+        self._next_log = 0.0
+        self._publisher = self.create_publisher(msg.Convergence, "gne/convergence", wire.LATCHED)
+        for name in topology.sizes:
+            self.create_subscription(msg.PlayerStatus, f"{name}/gne/status", self._hear, wire.STATUS_READER)
+        self._alarm = Alarm(self, self._review)
+        self._alarm.set(time.monotonic() + _SILENCE)
+        self._publish()
+
+    def close(self, result: Result | None = None) -> None:
+        """End the record. An epoch that is still running is recorded as `result`, or as the observer has it."""
+        if self.recorder:
+            if self._unfinished:
+                self.recorder.finish(result or self.observer.result())
+            self.recorder.close()
+            self.recorder = None
+
+    def destroy_node(self) -> None:
+        self.close()
+        super().destroy_node()
+
+    def _hear(self, message: Any) -> None:
+        now, status = time.monotonic(), wire.from_ros(message)
+        if (
+            status.game != self.topology.game_id
+            and status.sender in self.topology.sizes.keys() - self._strangers
+        ):
+            self._strangers.add(status.sender)
+            self.get_logger().warning(
+                f"{status.sender} plays another version of the game: {status.game[:80]!r}, "
+                f"where the monitor's file has {self.topology.game_id!r}"
+            )
+        for progress in self.observer.receive(status):
+            self.progress, self._unfinished = progress, True
+            if self.standing.status != "solving":
+                self._announce(Standing("solving"))
+            if self.recorder:
+                self.recorder.add(progress)
+            for call in self.on_progress:
+                call(progress)
+            self._publish()
+        if status.sender in self.observer.statuses:
+            self._heard[status.sender] = now
+        if self.observer.ended:
+            self._finish()
+        self._alarm.set(now + _REVIEW)
+
+    def _finish(self) -> None:
+        epoch = max((status.epoch, status.session) for status in self.observer.statuses.values())
+        if epoch == self._finished:
+            return
+        self._finished, self._unfinished = epoch, False
+        result = self.observer.result()
+        if self.recorder:
+            self.recorder.finish(result)
+        self._log_progress()
+        self._announce(Standing(result.status, (), result.detail))
+        for call in self.on_result:
+            call(result)
+        if self._exits:
+            stop(0 if result.converged else 1)
+
+    def _review(self) -> None:
+        if self.observer.ended:
+            return
+        now = time.monotonic()
+        if now >= self._next_log:
+            self._next_log = now + _LOG
+            self._log_progress()
+        statuses = self.observer.statuses
+        silence = _SILENCE + 2 / (self.topology.solver.max_rate or math.inf)
+        absent = {
+            name
+            for name, status in statuses.items()
+            if now - self._heard.get(name, now) > silence and status.state != State.PAUSED
+        }
+        current = standing(self.topology.sizes, statuses, absent)
+        if current != self.standing:
+            self._announce(current)
+        self._alarm.set(now + _LOG)
+
+    def _announce(self, current: Standing) -> None:
+        self.standing = current
+        waiting = f", waiting for {listed(current.waiting_for)}" if current.status == "stalled" else ""
+        line = wire.text(f"fleet {current.status}{waiting}{': ' * bool(current.detail)}{current.detail}")
+        if current.status in ("starting", "solving", "converged"):
+            self.get_logger().info(line)
+        else:
+            self.get_logger().warning(line)
+        self._publish()
+
+    def _log_progress(self) -> None:
+        if self.progress and self.progress is not self._logged:
+            self._logged = now = self.progress
+            figures = ", ".join(f"{key.replace('_', ' ')} {getattr(now, key):.2e}" for key in _FIGURES)
+            self.get_logger().info(f"epoch {now.epoch}, round {now.round}: {figures}")
+
+    def _publish(self) -> None:
+        message = msg.Convergence(
+            stamp=self.get_clock().now().to_msg(),
+            game=wire.text(self.topology.game_id),
+            status=self.standing.status,
+            detail=wire.text(self.standing.detail),
+            waiting_for=list(self.standing.waiting_for),
+            **{key: float(getattr(self.progress, key, math.nan)) for key in _FIGURES},
+        )
+        if self.progress:
+            message.epoch, message.round = int(self.progress.epoch), int(self.progress.round)
+        self._publisher.publish(message)

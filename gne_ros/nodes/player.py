@@ -1,0 +1,151 @@
+"""The player node: a lifecycle node that carries the protocol's messages and keeps its time."""
+
+import random
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+
+from gne_ros import msg, srv
+from gne_ros.game.errors import InputError, UserCodeError
+from gne_ros.game.views import PlayerConfig
+from gne_ros.nodes import wire
+from gne_ros.nodes.health import Health
+from gne_ros.nodes.spin import Alarm, declare, place
+from gne_ros.protocol.machine import PlayerMachine
+from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
+
+_HEARTBEAT = 1.0  # seconds between diagnostics
+
+
+class PlayerNode(LifecycleNode):
+    """One player. Configured, it has a `machine`; active, it plays; cleaned up, it forgets as in a restart.
+
+    `fleet` is the namespace that holds the players' own. The keywords go to rclpy: see `spin.place`.
+    """
+
+    def __init__(self, config: PlayerConfig, fleet: str = "", **keywords: Any) -> None:
+        keywords.setdefault("namespace", f"{fleet}/{config.player.name}")
+        super().__init__("gne_player", **keywords)
+        self.config = config
+        self.machine: PlayerMachine | None = None
+        self._session = 0
+        autostart = declare(
+            self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
+        )
+
+        outlets = {
+            Decision: ("gne/decision", wire.PEER_WRITER),
+            Multiplier: ("gne/multiplier", wire.PEER_WRITER),
+            PlayerStatus: ("gne/status", wire.STATUS_WRITER),
+            Equilibrium: ("gne/equilibrium", wire.LATCHED),
+        }
+        self._outlets = {
+            kind: (self.create_publisher(wire.ROS_TYPES[kind], *outlet), wire.ROS_TYPES[kind]())
+            for kind, outlet in outlets.items()
+        }
+        for ros_type, name, peers in (
+            (msg.Decision, "decision", config.reads),
+            (msg.Multiplier, "multiplier", config.neighbours),
+        ):
+            for peer in peers:
+                self.create_subscription(
+                    ros_type, wire.topic(fleet, peer, name), self._hear, wire.PEER_READER
+                )
+        self.create_service(srv.Change, "gne/change", self._change)
+
+        self._health = Health(
+            self, config.player.name, self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        )
+        self._next_heartbeat = 0.0
+        self._alarm = Alarm(self, self._wake)
+        self._alarm.set(0.0)
+        if autostart:
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._session = random.SystemRandom().getrandbits(63)  # whatever a user's module has seeded
+        try:
+            self.machine = PlayerMachine(self.config, self._session, time.monotonic())
+        except Exception as error:  # rclpy would swallow it without a word
+            self.get_logger().error(wire.text(f"cannot be configured: {error}"))
+            return TransitionCallbackReturn.FAILURE
+        return self.on_deactivate(state)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self.machine
+        self.machine.resume(time.monotonic())
+        self._alarm.set(self.machine.deadline)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self.machine
+        self.machine.pause(time.monotonic())
+        self._alarm.set(self.machine.deadline)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self.machine:  # so that the last status does not say that it plays
+            self.machine.pause(time.monotonic())
+            self._send([self.machine.status()])
+        self.machine = None
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_cleanup
+
+    def _hear(self, message: Any) -> None:
+        if machine := self.machine:
+            if outgoing := machine.receive(wire.from_ros(message), time.monotonic()):
+                self._send(outgoing)
+            self._alarm.set(machine.deadline)
+
+    def _wake(self) -> None:
+        now = time.monotonic()
+        if self.machine and now >= self.machine.deadline:
+            self._send(self.machine.tick(now))
+        if now >= self._next_heartbeat:
+            self._next_heartbeat = now + _HEARTBEAT
+            self._health.publish(self.machine.status() if self.machine else None)
+        self._alarm.set(
+            min(self._next_heartbeat, self.machine.deadline if self.machine else now + _HEARTBEAT)
+        )
+
+    def _send(self, outgoing: Iterable[Outgoing]) -> None:
+        for message in outgoing:
+            publisher, ros_message = self._outlets[type(message)]
+            if isinstance(message, Equilibrium):
+                ros_message.stamp = self.get_clock().now().to_msg()
+            publisher.publish(wire.to_ros(message, ros_message))
+            if isinstance(message, PlayerStatus):
+                self._health.note(message)
+
+    def _change(self, request: Any, response: Any) -> Any:
+        keys = [setting.key for setting in request.settings]
+        values = {setting.key: setting.values.tolist() for setting in request.settings}
+        try:
+            if not self.machine:
+                raise InputError("the player is not configured")
+            if not keys:
+                raise InputError("the request holds no settings")
+            if len(values) < len(keys):
+                raise InputError("is given twice", next(key for key in keys if keys.count(key) > 1))
+            response.revision = self.machine.change(values, time.monotonic())
+        except (InputError, UserCodeError) as error:
+            response.reason = wire.text(str(error))
+            self.get_logger().warning(f"refused a change: {response.reason}")
+        else:
+            response.accepted, response.session = True, self._session
+            self._alarm.set(self.machine.deadline)
+        return response
+
+
+def player_nodes(configs: Sequence[PlayerConfig], ros_args: Sequence[str]) -> list[PlayerNode]:
+    """A node for each player, each in its robot's namespace."""
+    nodes = []
+    for config in configs:
+        fleet, keywords = place(config.player.name, ros_args, alone=len(configs) == 1)
+        nodes.append(PlayerNode(config, fleet, **keywords))
+    return nodes

@@ -1,0 +1,175 @@
+"""What every node's process shares: starting ROS, spinning, stopping, waking on time, and its place in the graph."""
+
+import math
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidNamespaceException, InvalidTopicNameException, ParameterException
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from gne_ros.game.errors import InputError
+
+Build = Callable[[], Sequence[Node]]
+
+_GRACE = 4.0  # seconds that a callback may hold up the exit after a signal
+_NAMESPACE_RULE = re.compile(r"(?:(\w+):)?__ns:=(.*)")
+_BAD_ARGUMENTS = (rclpy_implementation.RCLInvalidROSArgsError, rclpy_implementation.UnknownROSArgsError)
+
+_endings: list[Callable[[int], None]] = []
+
+
+def new_executor() -> Executor:
+    """The events executor, which is two to three times as fast, where rclpy has it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+@contextmanager
+def running(build: Build, ros_args: Sequence[str] = ()) -> Iterator[Executor]:
+    """Start ROS, build the nodes and yield their executor; then take it all down. Signals are left alone."""
+    try:
+        rclpy.init(args=["gne", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+    except (*_BAD_ARGUMENTS, rclpy_implementation.RCLError) as error:
+        raise InputError(f"ROS cannot start: {str(error).split(', at ')[0]}") from None
+    executor, nodes = new_executor(), []
+    try:
+        try:
+            nodes = list(build())
+        except (InvalidNamespaceException, InvalidTopicNameException, ParameterException) as error:
+            raise InputError(str(error)) from None
+        for node in nodes:
+            executor.add_node(node)
+        yield executor
+    finally:
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
+    """Run nodes until `stop(code)` and return that code, or until SIGINT or SIGTERM and return 0."""
+    with _signals() as wait_for_signal, running(build, ros_args) as executor:
+        done: Future = Future()
+
+        def finish(code: int) -> None:
+            if not done.done():
+                done.set_result(code)
+
+        def watch() -> None:
+            if wait_for_signal() and not done.done():
+                executor.create_task(finish, 0)
+                if not stopped.wait(_GRACE):
+                    os.write(2, b"gne: a callback does not return; leaving without it\n")
+                    os._exit(1)
+
+        stopped = threading.Event()
+        threading.Thread(target=watch, daemon=True).start()
+        _endings.append(finish)
+        try:
+            executor.spin_until_future_complete(done)
+        finally:
+            _endings.remove(finish)
+            stopped.set()
+        return done.result() or 0
+
+
+def stop(code: int = 0) -> None:
+    """From a callback: end `spin` with this exit code."""
+    for finish in _endings:
+        finish(code)
+
+
+@contextmanager
+def _signals() -> Iterator[Callable[[], bool]]:
+    """Turn SIGINT and SIGTERM into something that a thread can wait for; the wait gives False at the end.
+
+    rclpy's own handlers end the context under a running callback, and Python's do not run while an executor waits.
+    """
+    wanted = (signal.SIGINT, signal.SIGTERM)
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    pipe = os.fdopen(reader, "rb", buffering=0)
+
+    def wait() -> bool:
+        while number := pipe.read(1):
+            if number[0] in wanted:
+                return True
+        return False
+
+    previous = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
+    handlers = {number: signal.signal(number, lambda *_: None) for number in wanted}
+    try:
+        yield wait
+    finally:
+        signal.set_wakeup_fd(previous)
+        os.close(writer)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+class Alarm:
+    """Calls back once, no later than the earliest deadline set, on the steady clock whatever use_sim_time says.
+
+    A later deadline does not move an earlier one, so setting it after every message costs nothing. The callback
+    sets the next.
+    """
+
+    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._deadline = math.inf
+        self._timer = node.create_timer(1.0, self._ring, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer.cancel()
+
+    def set(self, deadline: float) -> None:
+        """`deadline` is in the seconds of time.monotonic()."""
+        if deadline < self._deadline:
+            self._deadline = deadline
+            self._timer.timer_period_ns = int(1e9 * min(max(deadline - time.monotonic(), 1e-5), 1e6))
+            self._timer.reset()
+
+    def _ring(self) -> None:
+        self._timer.cancel()
+        self._deadline = math.inf
+        self._callback()
+
+
+def declare(node: Node, name: str, default: Any, description: str) -> Any:
+    """Declare a parameter that is read once, at the start, and return its value."""
+    try:
+        return node.declare_parameter(
+            name, default, ParameterDescriptor(description=description, read_only=True)
+        ).value
+    except ParameterException:
+        kind = {bool: "true or false", str: "text", float: "a number with a decimal point"}.get(type(default))
+        raise InputError(f"expected {kind or 'a value like ' + repr(default)}", f"parameter {name}") from None
+
+
+def place(player: str, ros_args: Sequence[str], alone: bool = True) -> tuple[str, dict[str, Any]]:
+    """The fleet's namespace, and the arguments that put a Node into the player's: <fleet>/<player>.
+
+    The namespace in `ros_args` is the fleet's. If the process serves this player `alone` and the namespace
+    already ends in its name, it is the robot's. The root namespace is returned as "".
+    """
+    rules = (_NAMESPACE_RULE.fullmatch(word) for word in ros_args)
+    fleet = next((rule[2] for rule in rules if rule and rule[1] in (None, "gne_player")), "").rstrip("/")
+    if alone:
+        fleet = fleet.removesuffix(f"/{player}")
+    # A node's own arguments go before the process's.
+    return fleet, {"cli_args": ["--ros-args", "-r", f"__ns:={fleet}/{player}"]}

@@ -1,0 +1,93 @@
+"""The protocol's messages on ROS: topic names, quality of service, and conversion a whole array at a time."""
+
+from array import array
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from gne_ros import msg, srv
+from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# A status carries samples that the next does not repeat, and a monitor may be discovered a moment late.
+STATUS_WRITER = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATUS_READER = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Any tool can listen to a player. Its peers do without acknowledgements: the protocol repairs loss itself.
+PEER_WRITER = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+PEER_READER = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+ROS_TYPES: dict[type, Any] = {
+    Decision: msg.Decision,
+    Multiplier: msg.Multiplier,
+    PlayerStatus: msg.PlayerStatus,
+    Equilibrium: msg.Equilibrium,
+}
+
+
+def topic(fleet: str, player: str, name: str) -> str:
+    """The full name of one of a player's topics or services."""
+    return "/" + "/".join(part for part in (fleet.strip("/"), player, "gne", name) if part)
+
+
+def to_ros(message: Outgoing, into: Any = None) -> Any:
+    """The ROS form of a message. To fill an old one, `into`, is cheaper than to make one."""
+    kind = type(message)
+    if into is None:
+        into = ROS_TYPES[kind]()
+    for name, convert in _WRITERS[kind]:
+        setattr(into, name, convert(getattr(message, name)))
+    return into
+
+
+def from_ros(message: Any) -> Any:
+    """The protocol's form of a ROS message. Its arrays share the message's memory."""
+    kind, readers = _READERS[type(message)]
+    return kind(*[read(getattr(message, name)) if read else getattr(message, name) for name, read in readers])
+
+
+def change_request(values: Mapping[str, ArrayLike]) -> Any:
+    """A request for a player's `gne/change` service."""
+    settings = [msg.Setting(key=key, values=_doubles(value)) for key, value in values.items()]
+    return srv.Change.Request(settings=settings)
+
+
+def text(value: str) -> str:
+    """Text that a ROS string can hold, whatever a user's exception put into it."""
+    return value.replace("\0", "\\0").encode(errors="backslashreplace").decode() if value else value
+
+
+def _doubles(values: ArrayLike) -> "array[float]":
+    return array("d", np.asarray(values, float).tobytes())
+
+
+def _vector(values: "array[float]") -> Array:
+    return np.frombuffer(values) if values else EMPTY
+
+
+def _writer(ros_type: str) -> Callable[[Any], Any]:
+    known: dict[str, Callable[[Any], Any]] = {
+        "sequence<double>": _doubles,
+        "sequence<uint32>": lambda values: array("I", values),
+        "sequence<string>": list,
+        "string": text,
+        "double": float,
+        "boolean": bool,
+    }
+    return known.get(ros_type, int)
+
+
+def _layout(kind: type) -> list[tuple[str, str]]:
+    ros_types = ROS_TYPES[kind].get_fields_and_field_types()
+    return [(field.name, ros_types[field.name]) for field in fields(kind)]
+
+
+_WRITERS = {kind: [(name, _writer(ros)) for name, ros in _layout(kind)] for kind in ROS_TYPES}
+_READERS = {
+    ros_type: (kind, [(name, _vector if ros == "sequence<double>" else None) for name, ros in _layout(kind)])
+    for kind, ros_type in ROS_TYPES.items()
+}
