@@ -23,7 +23,7 @@ test: setup
 	$(BIN)/python -m pytest $(TESTS)
 
 hil: setup
-	$(BIN)/python -m pytest test/hil
+	$(BIN)/python -m pytest test/hil $(HIL)
 
 bench: setup
 	$(BIN)/python -m benchmarks $(BENCH)
