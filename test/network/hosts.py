@@ -1,0 +1,143 @@
+"""Separate hosts on one machine: network namespaces joined by a bridge, with a radio that can be made bad.
+
+The bridge has a namespace of its own, so the machine's network is neither changed nor reachable. Multicast
+never gets through, as on many access points; nodes meet through the shipped static-peers settings.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import uuid
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from gne_ros.scenario.shipped import config_dir
+
+PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+
+
+def call(*command, stdin=None):
+    return subprocess.run(command, input=stdin, capture_output=True, text=True, check=True).stdout
+
+
+class Network:
+    """Hosts by name. Make one with `network`."""
+
+    def __init__(self, names, folder, cleanup):
+        self._folder = Path(folder)
+        self._cleanup = cleanup
+        self._prefix = f"gne-{uuid.uuid4().hex[:8]}"
+        self.addresses = {name: f"192.0.2.{number}" for number, name in enumerate(names, 1)}
+        self.profile = self._folder / "peers.xml"
+        self._loss = 0
+        self._cut_off = set()
+
+    def namespace(self, host):
+        return f"{self._prefix}-{host}"
+
+    def start(self, host, command, **options):
+        """Start a process on a host; it is killed with the network. Its output goes to `log(host)`."""
+        env = {
+            **options.pop("env", os.environ),
+            **dict.fromkeys(PROFILE_VARIABLES, str(self.profile)),
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        }
+        with (self._folder / f"{host}.log").open("a") as log:
+            options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options}
+            process = subprocess.Popen(
+                ["ip", "netns", "exec", self.namespace(host), *map(str, command)], env=env, **options
+            )
+        self._cleanup.callback(process.wait)
+        self._cleanup.callback(process.kill)
+        return process
+
+    def log(self, host):
+        path = self._folder / f"{host}.log"
+        return path.read_text() if path.exists() else ""
+
+    def lose(self, percent):
+        """Drop this share (0 to 99) of the IP packets that arrive at each host from another."""
+        self._loss = percent
+        self._filter()
+
+    def partition(self, *hosts):
+        """Cut these hosts off from the rest. They still reach each other."""
+        self._cut_off = set(hosts)
+        self._filter()
+
+    def heal(self):
+        self.partition()
+
+    def packets(self):
+        """Return how many packets were (lost at random, let through) since the faults last changed."""
+        lost = passed = 0
+        for host in self.addresses:
+            rules = call("ip", "netns", "exec", self.namespace(host), "nft", "list", "table", "ip", "radio")
+            counts = [int(rest.split()[0]) for rest in rules.split("counter packets")[1:]]
+            lost, passed = lost + counts[0], passed + counts[1]
+        return lost, passed
+
+    def _filter(self):
+        for host in self.addresses:
+            side = host in self._cut_off
+            beyond = [address for name, address in self.addresses.items() if (name in self._cut_off) != side]
+            rules = [
+                'iifname "lo" accept',
+                "ip daddr 224.0.0.0/4 drop",
+                *(f"ip saddr {address} drop" for address in beyond),
+                f"numgen random mod 100 < {self._loss} counter drop",
+                "counter accept",
+            ]
+            # Before reassembly (priority -400), so that every fragment runs the risk.
+            chain = "\n".join(["type filter hook prerouting priority -450", *rules])
+            script = f"flush ruleset\ntable ip radio {{\nchain arriving {{\n{chain}\n}}\n}}\n"
+            call("ip", "netns", "exec", self.namespace(host), "nft", "-f", "-", stdin=script)
+
+    def _add_namespace(self, namespace):
+        call("ip", "netns", "add", namespace)
+        self._cleanup.callback(self._remove_namespace, namespace)
+
+    @staticmethod
+    def _remove_namespace(namespace):
+        for pid in call("ip", "netns", "pids", namespace).split():  # children of what `start` started
+            with suppress(ProcessLookupError):
+                os.kill(int(pid), signal.SIGKILL)
+        call("ip", "netns", "delete", namespace)
+
+    def _build(self):
+        switch = self._prefix
+        self._add_namespace(switch)
+        call("ip", "-n", switch, "link", "add", "air", "up", "type", "bridge")
+        for number, (host, address) in enumerate(self.addresses.items()):
+            inside, port = self.namespace(host), f"port{number}"
+            self._add_namespace(inside)
+            call("ip", "-n", switch, "link", "add", port, "type", "veth", "peer", "wlan0", "netns", inside)
+            call("ip", "-n", switch, "link", "set", port, "master", "air", "up")
+            call("ip", "-n", inside, "address", "add", f"{address}/24", "dev", "wlan0")
+            for device in ("lo", "wlan0"):
+                call("ip", "-n", inside, "link", "set", device, "up")
+        self._filter()
+        peers = "".join(
+            f"<locator><udpv4><address>{address}</address></udpv4></locator>"
+            for address in self.addresses.values()
+        )
+        shipped = (config_dir() / "dds/static_peers.xml").read_text()
+        self.profile.write_text(shipped.replace("</initialPeersList>", f"{peers}</initialPeersList>"))
+
+
+@contextmanager
+def network(names, folder):
+    """Give each name a host, with logs in `folder`. Skips the test where that cannot be done."""
+    for tool, package in (("ip", "iproute2"), ("nft", "nftables")):
+        if not shutil.which(tool):
+            pytest.skip(f"network namespaces need `{tool}`, from the package {package}")
+    with ExitStack() as cleanup:
+        hosts = Network(names, folder, cleanup)
+        try:
+            hosts._build()
+        except subprocess.CalledProcessError as error:
+            pytest.skip(f"network namespaces cannot be made here (root is needed): {error.stderr.strip()}")
+        yield hosts
