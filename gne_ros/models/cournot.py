@@ -1,0 +1,96 @@
+"""The network Cournot game: firms deliver to markets of limited capacity.
+
+Firm i pays quadratic_cost (sum x)^2 + linear_cost'x, and earns price - slope * (total supply) on each unit.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gne_ros.game.constraints import Constraint
+from gne_ros.game.sets import Box
+from gne_ros.models import Model
+from gne_ros.models.fields import MOST_PLAYERS, Fields
+from gne_ros.models.graphs import random_graph
+from gne_ros.models.markets import Seller, check_room, players
+
+if TYPE_CHECKING:
+    from gne_ros.game.game import Game
+
+_PAPER_MARKETS = "1 12 2 3 1 1234 4 34 3 146 45 5 5 6 567 57 67 7 7 7".split()  # noqa: SIM905
+_PAPER_EDGES = [*((k, k % 20 + 1) for k in range(1, 21)), (2, 15), (6, 13)]
+_PAPER_CROWD = 32 / 7  # deliveries to a market
+
+
+def build(spec: Fields) -> Model:
+    spec.only("type", "markets", "firms")
+    spec.raw("markets")
+    markets = dict(spec.entries("markets", "capacity", "price", "slope"))
+    firms = dict(spec.players("firms", "markets", "max_delivery", "quadratic_cost", "linear_cost"))
+    served = {name: firm.names("markets", among=markets) for name, firm in firms.items()}
+    check_room([len(mine) for mine in served.values()], len(markets), *spec.key, "firms")
+    sellers = {}
+    for name, firm in firms.items():
+        if not (size := len(served[name])):
+            raise firm.error("a firm needs at least one market", "markets")
+        sellers[name] = Seller(
+            served[name],
+            np.full((size, size), 2 * firm.number("quadratic_cost", 0.0, least=0)),
+            firm.vector("linear_cost", size, 0.0),
+            Box(0.0, firm.vector("max_delivery", size, np.inf, least=0, infinite=True)),
+        )
+    price = np.array([market.number("price") for market in markets.values()])
+    slope = np.array([market.number("slope", least=0) for market in markets.values()])
+    rows = [Constraint(name, "max", market.number("capacity", least=0)) for name, market in markets.items()]
+    return Model(players(sellers, list(markets), price, slope), rows)
+
+
+def build_random(spec: Fields) -> Model:
+    spec.only("type", "players", "markets", "seed")
+    count = spec.whole("players", least=1, most=MOST_PLAYERS)
+    markets = spec.whole("markets", 24, least=1, most=1000)
+    check_room([3] * count, markets, *spec.key, "players")
+    return _random(count, markets, spec.whole("seed", 0))
+
+
+def paper_draw(seed: int) -> "Game":
+    """Yi and Pavel's 20 firms, 7 markets and multiplier graph, with numbers drawn from their ranges."""
+    served = [[int(digit) - 1 for digit in digits] for digits in _PAPER_MARKETS]
+    edges = [(f"firm_{a}", f"firm_{b}") for a, b in _PAPER_EDGES]
+    return _draw(served, 7, 1.0, edges, np.random.default_rng(seed)).game(f"cournot20_draw_{seed}")
+
+
+def random_game(players: int, markets: int = 24, seed: int = 0) -> "Game":
+    """Firms in 1 to 3 markets each, on a random multiplier graph, with numbers from the paper's ranges.
+
+    A market grows with the crowd in it: its capacity by that factor, and its slope by the inverse.
+    """
+    return _random(players, markets, seed).game(f"cournot{players}")
+
+
+def _random(count: int, markets: int, seed: int) -> Model:
+    rng = np.random.default_rng(seed)
+    sizes = np.minimum(rng.integers(1, 4, count), markets)
+    served = [sorted(rng.choice(markets, size, replace=False).tolist()) for size in sizes]
+    edges = random_graph([f"firm_{k + 1}" for k in range(count)], rng)
+    return _draw(served, markets, sizes.sum() / markets / _PAPER_CROWD, edges, rng)
+
+
+def _draw(
+    served: Sequence[Sequence[int]], count: int, growth: float, graph: Any, rng: np.random.Generator
+) -> Model:
+    markets = [f"market_{k + 1}" for k in range(count)]
+    capacity = rng.uniform(20, 80, count) * growth
+    price, slope = rng.uniform(250, 500, count), rng.uniform(1, 5, count) / growth
+    sellers = {
+        f"firm_{k + 1}": Seller(
+            [markets[j] for j in mine],
+            np.full((len(mine), len(mine)), 2 * rng.uniform(1, 8)),
+            rng.uniform(1, 4, len(mine)),
+            Box(0.0, rng.uniform(10, 25, len(mine))),
+        )
+        for k, mine in enumerate(served)
+    }
+    rows = [Constraint(name, "max", bound) for name, bound in zip(markets, capacity, strict=True)]
+    return Model(players(sellers, markets, price, slope), rows, graph)

@@ -1,0 +1,1 @@
+"""Scenario files, and the players' and monitor's files that are split from them."""

@@ -1,0 +1,248 @@
+"""From a file's bytes to plain data, and from an error's key back to its line.
+
+YAML is read by the rules of version 1.2, so `1e-6` is a number and `no` is a word. Keys are always text.
+The data is built from the parser's events, which lets the limits stop a file before it costs time or memory.
+"""
+
+import codecs
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gne_ros.game.errors import InputError
+from gne_ros.models.fields import Fields, Real, Whole, Word, shown
+
+VERSION = 1
+MOST_BYTES = 64 * 2**20
+MOST_VALUES = 10_000_000  # with every alias written out
+MOST_DEPTH = 32
+
+_Parser: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_DIGITS = "[0-9]+(?:_[0-9]+)*"
+_WHOLE = re.compile(rf"[-+]?{_DIGITS}")
+_REAL = re.compile(rf"[-+]?(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
+_SPECIAL = re.compile(r"[-+]?\.(?:inf|nan)", re.IGNORECASE)
+_WORDS = frozenset(("true", "false", "yes", "no", "on", "off", "null", "~"))
+_TAGS = (None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "map", "seq")))
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[Fields]:
+    """The file's top level. An InputError raised inside the block gains the file's name and the key's line."""
+    text = read_text(Path(path))
+    try:
+        data = _Builder(text).document()
+    except _Fault as fault:
+        raise InputError(f"{path}:{fault.line}: {fault}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}:{_syntax(error, text)}") from None
+    try:
+        if data is None:
+            raise InputError("the file is empty")
+        yield Fields(data)
+    except InputError as error:
+        raise InputError(f"{path}:{_line_of(error.key, text)}: {_printable(str(error))}") from None
+
+
+def check_version(top: Fields) -> None:
+    if "version" not in top:
+        raise top.error(f"this key is required, and missing. Add the line `version: {VERSION}`", "version")
+    if (version := top.number("version")) != VERSION:
+        raise top.error(f"this gne_ros reads version {VERSION}, not {version:g}", "version")
+
+
+def read_text(path: Path) -> str:
+    """The text in any Unicode encoding. A byte that is not Unicode is marked, and harmless in a comment."""
+    try:
+        with path.open("rb") as file:
+            large = os.fstat(file.fileno()).st_size > MOST_BYTES
+            raw = (
+                b"" if large else b"".join(piece for _ in range(65) if (piece := file.read(MOST_BYTES // 64)))
+            )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if large or len(raw) > MOST_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MOST_BYTES // 2**20} MB")
+    unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
+    text = raw.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\0")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip().startswith("{"):  # JSON writes a rare character as two escapes, which YAML refuses
+        text = re.sub(
+            r"(?i)(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", lambda m: json.loads(f'"{m[0]}"'), text
+        )
+        return text.replace("\t", " ")
+    return re.sub(r"(?m)^[ \t]*\t[ \t]*$", "", text) if "\t" in text else text
+
+
+class _Fault(Exception):
+    def __init__(self, event: Any, cause: str, key: Sequence[str | int] = ()) -> None:
+        super().__init__(_printable(str(InputError(cause, *key))))
+        self.line = event.start_mark.line + 1
+
+
+class _Builder:
+    def __init__(self, text: str) -> None:
+        self.next = _Parser(text).get_event
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its count of values, its depth
+        self.key: list[str | int] = []
+        self.count = 0
+        self.deepest = 0
+
+    def document(self) -> Any:
+        self.next()
+        data = None
+        while isinstance(start := self.next(), yaml.DocumentStartEvent):
+            found = self.value(self.next())
+            if data is not None and found is not None:
+                raise _Fault(start, "a second document starts here; a file holds one. Remove this `---`")
+            data = data if found is None else found
+            self.next()
+        return data
+
+    def value(self, event: Any) -> Any:
+        kind, depth, before, deepest = type(event), len(self.key), self.count, self.deepest
+        if kind is yaml.AliasEvent:
+            if event.anchor not in self.anchors:
+                raise _Fault(event, f"no complete &{event.anchor} comes before this alias", self.key)
+            value, count, height = self.anchors[event.anchor]
+            self.grow(event, count, depth + height)
+            return value
+        self.deepest = 0
+        self.grow(event, 1, depth)
+        if event.tag not in _TAGS:
+            raise _Fault(event, f"the tag {event.tag} is not supported. Remove it", self.key)
+        if kind is yaml.ScalarEvent:
+            value = self.scalar(event)
+        else:
+            value = self.mapping() if kind is yaml.MappingStartEvent else self.sequence()
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.count - before, self.deepest - depth
+        self.deepest = max(self.deepest, deepest)
+        return value
+
+    def grow(self, event: Any, count: int, depth: int) -> None:
+        self.count += count
+        self.deepest = max(self.deepest, depth)
+        if depth > MOST_DEPTH:
+            raise _Fault(event, f"nested deeper than the limit of {MOST_DEPTH} levels", self.key[:4])
+        if self.count > MOST_VALUES:
+            cause = f"with its aliases written out, the file is past the limit of {MOST_VALUES:,} values"
+            raise _Fault(event, cause, self.key)
+
+    def scalar(self, event: Any) -> Any:
+        text = event.value
+        if _UNREADABLE in text:
+            raise _Fault(event, f"{shown(text)} is not valid Unicode. Save the file as UTF-8", self.key)
+        if event.style or (event.tag or "").endswith("str") or len(text) > 400:
+            return text
+        number: Any
+        if _WHOLE.fullmatch(text):
+            number, spelled = int(text), Whole
+        elif _REAL.fullmatch(text):
+            number, spelled = float(text), Real
+        elif _SPECIAL.fullmatch(text):
+            number, spelled = float(text.replace(".", "")), Real
+        else:
+            return Word(text) if text.lower() in _WORDS else text or None
+        if repr(number) != text:
+            number = spelled(number)
+            number.text = text
+        return number
+
+    def sequence(self) -> list[Any]:
+        items: list[Any] = []
+        self.key.append(0)
+        while type(event := self.next()) is not yaml.SequenceEndEvent:
+            self.key[-1] = len(items)
+            items.append(self.value(event))
+        self.key.pop()
+        return items
+
+    def mapping(self) -> dict[str, Any]:
+        items: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        lines: dict[str, int] = {}
+        while type(event := self.next()) is not yaml.MappingEndEvent:
+            given = self.value(event)
+            if given is None or isinstance(given, dict | list):
+                raise _Fault(event, f"a key must be a name, found {shown(given)}", self.key)
+            name = str(getattr(given, "text", given))
+            self.key.append(name)
+            if name in lines:
+                cause = f"this key is given twice; the first is on line {lines[name]}. Remove or rename one"
+                raise _Fault(event, cause, self.key)
+            lines[name] = event.start_mark.line + 1
+            value = self.value(self.next())
+            if name == "<<":
+                for source in reversed(value) if isinstance(value, list) else [value]:
+                    if not isinstance(source, dict):
+                        raise _Fault(event, "expected an alias of keys and values", self.key)
+                    merged.update(source)
+            else:
+                items[name] = value
+            self.key.pop()
+        return merged | items if merged else items
+
+
+def _syntax(error: yaml.YAMLError, text: str) -> str:
+    """The line of a syntax error, and what is wrong there."""
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        bad = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, bad.start()) + 1 if bad else 1
+        return f"{line}: there is a control character here. Is this a text file?"
+    lines = text.split("\n")
+    line, problem = min(error.problem_mark.line, len(text.rstrip().split("\n")) - 1), error.problem or ""
+    begun = error.context_mark.line + 1 if error.context_mark else line + 1
+    if "\t" in lines[line]:
+        mend = "Indent with spaces, not tabs"
+    elif "\N{NO-BREAK SPACE}" in lines[line]:
+        mend = "Replace the no-break spaces on this line by ordinary ones"
+    elif "flow" in (error.context or "") or "quoted" in (error.context or ""):
+        mend = f"Check the commas, brackets and quotes from line {begun} on"
+    else:
+        mend = "Check the indentation here and on the line before, and that each key ends in `: `"
+    return f"{line + 1}: not valid YAML or JSON: {problem}. {mend}"
+
+
+def _line_of(key: Sequence[str | int], text: str) -> int:
+    """The line of `key`, or of the nearest enclosing key that the file has."""
+    node, line = yaml.compose(text, _Parser), 1
+    for part in map(str, key):
+        if isinstance(node, yaml.SequenceNode) and part.isdecimal() and int(part) < len(node.value):
+            node = place = node.value[int(part)]
+        elif found := _child(node, part):
+            place, node = found
+        else:
+            break
+        line = place.start_mark.line + 1
+    return line
+
+
+def _child(node: Any, name: str) -> Any:
+    if not isinstance(node, yaml.MappingNode):
+        return None
+    own = {key.value: (key, value) for key, value in node.value}
+    if name in own or "<<" not in own:
+        return own.get(name)
+    sources = own["<<"][1].value if isinstance(own["<<"][1], yaml.SequenceNode) else [own["<<"][1]]
+    return next(filter(None, (_child(source, name) for source in sources)), None)
+
+
+def _printable(text: str) -> str:
+    """A message of bounded length in which no character of the file can steer a terminal."""
+    text = text if len(text) < 1200 else f"{text[:400]} ... {text[-600:]}"
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -1,0 +1,48 @@
+"""A digest of a whole game, the same on every machine that reads the same scenario."""
+
+import hashlib
+import json
+import sys
+from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gne_ros.game.costs import TotalsCost
+from gne_ros.game.game import Game
+from gne_ros.scenario.code import Library, origin
+from gne_ros.scenario.excerpt import whole
+
+
+def fingerprint(game: Game) -> str:
+    """It covers every number, both graphs, the solver and the text of the code; not layout or folders."""
+    digest = hashlib.sha256()
+
+    @cache
+    def text(library: Library | None, place: str, name: str) -> str:
+        if library is None:
+            file = Path(getattr(sys.modules.get(place), "__file__", None) or place)
+            sources = [Library(file.parent).source(file.name) if file.suffix == ".py" else place]
+        else:
+            sources = whole(library.function(f"{place}:{name}"))  # type: ignore[arg-type]
+        return hashlib.sha256(json.dumps([name, *sources]).encode()).hexdigest()
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return (value + 0).tolist()
+        if callable(value):
+            code = origin(value)
+            return text(code.library, code.place, code.name)
+        if isinstance(value, TotalsCost):
+            return [value.Q, value.c, value.effect, value.adds[value.owner]]
+        if is_dataclass(value):
+            return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
+        return dict(value) if hasattr(value, "items") else type(value).__name__
+
+    edges = sorted((*sorted((a, b)), weight) for a, b, weight in game.multiplier_graph.edges(data="weight"))
+    extras = [getattr(game, "settings", {}), getattr(game, "monitor_settings", {})]
+    for part in (*game.players.values(), game.constraints, edges, game.solver, extras):
+        digest.update(json.dumps(part, default=encode).encode())
+    return digest.hexdigest()[:12]

@@ -1,0 +1,149 @@
+"""Splits a game into one file for each player and one for the monitor."""
+
+import hashlib
+import os
+import posixpath
+import re
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gne_ros.game.errors import InputError
+from gne_ros.game.game import Game
+from gne_ros.scenario import write
+from gne_ros.scenario.code import Code
+from gne_ros.scenario.document import VERSION
+from gne_ros.scenario.excerpt import excerpt
+from gne_ros.scenario.fingerprint import fingerprint
+from gne_ros.scenario.sections import plain
+
+MONITOR_FILE = "fleet-monitor.yaml"  # no player's name has a hyphen
+_HEADER = "# Written by gne split, which replaces this file unless it has been edited. Checksum: "
+
+
+@dataclass(frozen=True)
+class Files:
+    players: dict[str, Path]
+    monitor: Path
+    notes: tuple[str, ...] = ()  # what to know before the files are handed out
+
+
+def split(game: Game, folder: str | os.PathLike[str], portable: bool = True) -> Files:
+    """Write the files, all or none. Only files from an earlier split, unedited, are replaced.
+
+    A portable file carries the Python code that it needs. Otherwise it names the code's place on this machine.
+    """
+    folder = Path(folder)
+    label = f"{game.name}-{fingerprint(game)}"
+    if game.solver.steps == "theorem":
+        from gne_ros.methods.theorem import with_theorem_steps
+
+        game = with_theorem_steps(game)
+    head = {"version": VERSION, "game": label}
+    public = {"constraints": write.constraints(game.constraints), "solver": write.solver(game.solver)}
+    paths = {name: folder / f"{name}.yaml" for name in game.players}
+    monitor = folder / MONITOR_FILE
+    used: list[Code] = []
+    carried: list[dict[str, str]] = []
+    try:
+        for path in (*paths.values(), monitor):
+            if os.path.lexists(path) and not _ours(path):
+                raise InputError(
+                    f"{path}: this file is not from gne split, or was edited since; nothing was written. "
+                    "Move it away, or choose another folder"
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".split-") as staging:
+            for name, path in paths.items():
+                own, functions = _player(game, name, portable)
+                _write(Path(staging, path.name), head | {"fleet_size": len(paths)} | public | own)
+                used += functions
+                carried.append(own.get("code", {}))
+            _write(Path(staging, MONITOR_FILE), head | public | _monitor(game))
+            for path in (*paths.values(), monitor):
+                os.replace(Path(staging, path.name), path)
+        stale = sorted(p.name for p in {*folder.glob("*.yaml")} - {*paths.values(), monitor} if _ours(p))
+    except OSError as error:
+        cause = "it is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{folder}: cannot write here: {cause}") from None
+    return Files(paths, monitor, _notes(used, carried, stale))
+
+
+def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list[Code]]:
+    config, used = game.player_config(name), []
+
+    def carried_name(file: str) -> str:
+        """The same layout of files, with nothing of the folders above the scenario."""
+        if not file.startswith(("/", "../")):
+            return file
+        folder, base = posixpath.split(file)
+        return f"outside_{hashlib.sha256(folder.encode()).hexdigest()[:6]}/{base}"
+
+    def refer(code: Code) -> str:
+        used.append(code)
+        return (
+            f"{carried_name(code.place)}:{code.name}" if portable and code.library else write.in_place(code)
+        )
+
+    data = {
+        "neighbours": dict(config.neighbours),
+        "reads": dict(config.reads),
+        "player": {"name": name, **write.player(config.player, refer)},
+    }
+    if settings := getattr(game, "settings", {}).get(name):
+        data["settings"] = settings
+    for library in {code.library for code in used if code.library and portable}:
+        sources = excerpt(library, [code for code in used if code.library is library])
+        data.setdefault("code", {}).update({carried_name(file): text for file, text in sources.items()})
+    return data, used
+
+
+def _monitor(game: Game) -> dict[str, Any]:
+    topology = game.topology()
+    view = {"name": topology.name, "sizes": topology.sizes, "multiplier_edges": topology.multiplier_edges}
+    if topology.interference_edges is not None:
+        view["interference_edges"] = topology.interference_edges
+    settings = getattr(game, "monitor_settings", {})
+    return {"monitor": view} | ({"settings": settings} if settings else {})
+
+
+def _checksum(body: bytes) -> bytes:
+    return f"{_HEADER}{hashlib.sha256(body).hexdigest()[:12]}\n".encode()
+
+
+def _write(path: Path, data: dict[str, Any]) -> None:
+    body = write.dump(plain(data)).encode()
+    path.write_bytes(_checksum(body) + body)
+
+
+def _ours(path: Path) -> bool:
+    if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        header = file.readline(200)
+        return header.startswith(_HEADER.encode()) and header == _checksum(file.read())
+
+
+def _notes(used: list[Code], carried: list[dict[str, str]], stale: list[str]) -> tuple[str, ...]:
+    shared = [file for file, count in Counter(file for code in carried for file in code).items() if count > 1]
+    modules = {code.place for code in used if not code.library and not code.place.startswith("gne_ros.")}
+    reads = re.compile(r"__file__|\b(open|load|loadtxt|genfromtxt|read_\w+)\(")
+    readers = {file for code in carried for file, text in code.items() if reads.search(text)}
+    return (
+        *(
+            f"Several players use {file}. Each carries the definitions that its own functions reach, and every "
+            "statement that may have an effect: read `code` in a file before you hand it out."
+            for file in shared
+        ),
+        *(
+            f"The module {module} is not carried: install it on the robots that use it."
+            for module in sorted(modules)
+        ),
+        *(
+            f"{file} seems to read other files. They are not carried: copy them too."
+            for file in sorted(readers)
+        ),
+        *([f"Left from an earlier split, and not of this game: {', '.join(stale)}."] if stale else []),
+    )

@@ -1,0 +1,93 @@
+"""A game's parts as the data of a file, and that data as YAML which reads back to the same numbers."""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from gne_ros.game.constraints import Constraint
+from gne_ros.game.costs import TotalsCost
+from gne_ros.game.errors import InputError
+from gne_ros.game.player import Player
+from gne_ros.game.solver import Solver
+from gne_ros.scenario.code import Code, origin
+from gne_ros.scenario.document import VERSION
+from gne_ros.scenario.sections import COSTS, SETS, SHARES, plain
+
+if TYPE_CHECKING:
+    from gne_ros.game.game import Game
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> Any:
+        """Quote whatever any version of YAML could take for something else."""
+        word = re.fullmatch(r"[A-Za-z_][\w./:-]*", text) and text.lower() not in _WORDS
+        return self.represent_scalar(
+            "tag:yaml.org,2002:str", text, None if word else "|" if "\n" in text else "'"
+        )
+
+
+_WORDS = ("true", "false", "yes", "no", "on", "off", "null")
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def dump(data: Any) -> str:
+    try:
+        return yaml.dump(
+            data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+        )
+    except yaml.representer.RepresenterError as error:
+        raise InputError(f"a file holds numbers, text, lists and mappings; not {error.args[-1]!r}") from None
+
+
+def in_place(code: Code) -> str:
+    """A reference that holds anywhere on this machine."""
+    return f"{code.library.folder / code.place if code.library else code.place}:{code.name}"
+
+
+def constraints(rows: Iterable[Constraint]) -> dict[str, Any]:
+    return {row.name: {row.kind: SHARES if row.bound is None else row.bound} for row in rows}
+
+
+def solver(settings: Solver) -> dict[str, Any]:
+    return {key: value for key, value in asdict(settings).items() if value is not None}
+
+
+def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, Any]:
+    cost = given.cost.expanded if isinstance(given.cost, TotalsCost) else given.cost
+    try:
+        parts = {"cost": _typed(cost, COSTS, refer), "set": _typed(given.set, SETS, refer)}
+    except InputError as error:
+        raise error.under("players", given.name) from None
+    return plain(
+        {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
+    )
+
+
+def _typed(part: Any, kinds: dict[str, Any], refer: Callable[[Code], str]) -> dict[str, Any]:
+    names = [name for name, kind in kinds.items() if type(part) is kind]
+    if not names:
+        raise InputError(f"a file cannot hold a {type(part).__name__}. Use PythonCost or PythonSet")
+    values = {field.name: getattr(part, field.name) for field in fields(part)}
+    written = {key: refer(origin(v)) if callable(v) else v for key, v in values.items() if v is not None}
+    return {"type": names[0], **written}
+
+
+def save(game: "Game", path: str | os.PathLike[str]) -> None:
+    """Write the game out in full as a scenario. Python files are named by their absolute paths."""
+    data = {
+        "version": VERSION,
+        "name": game.name,
+        "constraints": constraints(game.constraints),
+        "players": {name: player(each) for name, each in game.players.items()},
+        "multiplier_graph": {"edges": plain(list(game.multiplier_graph.edges(data="weight")))},
+        "solver": solver(game.solver),
+    }
+    Path(path).write_text(dump(data), encoding="utf-8")
