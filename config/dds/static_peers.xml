@@ -39,13 +39,5 @@
         </builtin>
       </rtps>
     </participant>
-
-    <!-- A round waits for every neighbour, so a lost message must be noticed soon. The default is 3 s. -->
-    <data_writer profile_name="gne_writer" is_default_profile="true">
-      <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
-      <times>
-        <heartbeat_period><sec>0</sec><nanosec>20000000</nanosec></heartbeat_period>
-      </times>
-    </data_writer>
   </profiles>
 </dds>
