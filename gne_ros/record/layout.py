@@ -34,5 +34,5 @@ def numbered(folder: Path) -> dict[int, Path]:
 
 
 def _inert(name: str) -> str:
-    """Escape what would start a new cell or line for a reader that splits at semicolons, tabs or line ends."""
+    """Escape what would start a new cell or line for a reader that splits at semicolons or tabs."""
     return "".join(c if c.isprintable() and c not in ";\\" else f"\\u{ord(c):04x}" for c in name)

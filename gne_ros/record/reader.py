@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ class Ending:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A recorded run. Every array has one line for each sample; NaN stands for a value that was not finite."""
+    """A recorded run. Every array has a line for each sample; NaN stands for a value that was not finite."""
 
     path: Path
     name: str
@@ -68,12 +69,17 @@ def find(folder: str | os.PathLike[str]) -> list[Path]:
             return [folder]
         found = [path for path in layout.numbered(folder).values() if (path / layout.HEADER).is_file()]
     if not found:
-        raise InputError(f"{folder}: no run is recorded here. Record one with: gne solve SCENARIO --output DIR")
+        raise InputError(
+            f"{folder}: no run is recorded here. Record one with: gne solve SCENARIO --output DIR"
+        )
     return found
 
 
-def read(path: str | os.PathLike[str]) -> Record:
-    """The record in `path`, one of the folders that `find` returns."""
+def read(path: str | os.PathLike[str], last_epochs: int | None = None) -> Record:
+    """The record in `path`, one of the folders that `find` returns.
+
+    With `last_epochs`, only so many epochs' samples are loaded: a monitor may have run for weeks.
+    """
     path = Path(path)
     with _blaming(path / layout.HEADER):
         header = _json(path / layout.HEADER)
@@ -87,16 +93,14 @@ def read(path: str | os.PathLike[str]) -> Record:
 
     # The result is read first: in a run that is still going, the tables can then only be newer.
     result, last_epoch = _result(path / layout.RESULT)
-    tables = {name: _lines(path / name, [_number] * len(headings)) for name, headings in columns.items()}
-    samples = min(map(len, tables.values()))
-    keys = [line[:2] for line in tables["progress.csv"][:samples]]
-    for name, lines in tables.items():
-        if [line[:2] for line in lines[:samples]] != keys:
-            raise InputError(f"{path / name}: its epochs and rounds differ from those of progress.csv")
-    values = {
-        name: np.array([line[2:] for line in lines[:samples]], dtype=float).reshape(samples, len(columns[name]))
-        for name, lines in tables.items()
-    }
+    progress = path / "progress.csv"
+    keys = [line[:2] for line in _lines(progress, [str] * len(columns[progress.name]))]
+    starts = [k for k, key in enumerate(keys) if k == 0 or key[0] != keys[k - 1][0]]
+    first = starts[-last_epochs:][0] if last_epochs and starts else 0
+    values = {name: _table(path / name, len(headings), keys, first) for name, headings in columns.items()}
+    samples = min(map(len, values.values()))
+    values = {name: table[:samples] for name, table in values.items()}
+    keys = keys[first : first + samples]
     use, bounds, prices = np.split(values["constraints.csv"], 3, axis=1)
     decisions = np.split(values["decisions.csv"], np.cumsum(list(counts.values()))[:-1], axis=1)
     multipliers = values["multipliers.csv"].reshape(samples, len(copies), len(rows))
@@ -188,23 +192,30 @@ def _result(path: Path) -> tuple[Result | None, int]:
         return result, int(data["epoch"])
 
 
-def _lines(path: Path, kinds: list[Callable[[str], Any]]) -> list[list[Any]]:
-    """A table's whole lines, without the headings. What follows the last line end was torn, and is left out."""
-    with _blaming(path):
-        text = path.read_bytes().decode("utf-8-sig", errors="replace")
-    lines = []
-    for k, line in enumerate(text.split("\n")[1:-1], start=2):
-        if not line.strip():
-            continue
-        with _blaming(f"{path}, line {k}"):
-            cells = line.rstrip("\r").split(",")
-            if len(cells) != len(kinds) + 2:
-                raise ValueError(f"expected {len(kinds) + 2} values, found {len(cells)}")
-            epoch, round_ = int(cells[0]), int(cells[1])
-            if not (0 <= epoch < 2**64 and 0 <= round_ < 2**32):
-                raise ValueError("the epoch or the round is out of range")
-            lines.append([epoch, round_, *(kind(cell) for kind, cell in zip(kinds, cells[2:], strict=True))])
-    return lines
+def _table(path: Path, width: int, keys: list[list[int]], first: int) -> Array:
+    """A table's values from sample `first` on, as far as it and progress.csv both go."""
+    values = []
+    for key, line in zip(keys[first:], _lines(path, [_number] * width, first), strict=False):
+        if line[:2] != key:
+            raise InputError(f"{path}: damaged: round {line[1]} stands where progress.csv has round {key[1]}")
+        values.append(np.array(line[2:]))
+    return np.array(values, dtype=float).reshape(len(values), width)
+
+
+def _lines(path: Path, kinds: list[Callable[[str], Any]], skip: int = 0) -> Iterator[list[Any]]:
+    """A table's lines after the headings. A last line with no line end was torn, and is left out."""
+    with _blaming(path), path.open("rb") as table:
+        whole = ((k, line) for k, line in enumerate(table, start=1) if line.endswith(b"\n") and line.strip())
+        for k, line in islice(whole, 1 + skip, None):
+            with _blaming(f"{path}, line {k}"):
+                cells = line.decode().strip().split(",")
+                if len(cells) != len(kinds) + 2:
+                    raise ValueError(f"expected {len(kinds) + 2} values, found {len(cells)}")
+                epoch, round_ = int(cells[0]), int(cells[1])
+                if not (0 <= epoch < 2**64 and 0 <= round_ < 2**32):
+                    raise ValueError("the epoch or the round is out of range")
+                values = [kind(cell) for kind, cell in zip(kinds, cells[2:], strict=True)]
+            yield [epoch, round_, *values]
 
 
 def _number(value: Any) -> float:

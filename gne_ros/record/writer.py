@@ -1,4 +1,4 @@
-"""Writes a record. Every sample reaches the operating system at once, so a killed run loses one line at most."""
+"""Writes a record. Every sample is flushed at once, so a killed run loses one line at most."""
 
 import csv
 import json
@@ -73,7 +73,9 @@ class Recorder:
         lines = {
             "decisions.csv": progress.decisions[self._variables],
             "multipliers.csv": by_row[self._copies].ravel(),
-            "constraints.csv": np.concatenate([progress.use[self._rows], progress.bounds[self._rows], prices]),
+            "constraints.csv": np.concatenate(
+                [progress.use[self._rows], progress.bounds[self._rows], prices]
+            ),
             "progress.csv": np.array([self._seconds(), *(getattr(progress, key) for key in layout.FIGURES)]),
         }
         self._epoch = int(progress.epoch)
@@ -126,7 +128,7 @@ class Recorder:
 
 
 def check_writable(folder: str | os.PathLike[str]) -> None:
-    """Make the folder, or raise InputError: for those who start a monitor and want to refuse before they do."""
+    """Make the folder, or raise InputError: a way to refuse before any node is started."""
     with _as_input_error(Path(folder)):
         Path(folder).mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
