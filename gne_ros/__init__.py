@@ -43,7 +43,10 @@ __all__ = [
 ]
 
 _HOMES = (
-    *(f"game.{name}" for name in ("errors", "constraints", "sets", "costs", "player", "solver", "result", "game")),
+    *(
+        f"game.{name}"
+        for name in ("errors", "constraints", "sets", "costs", "player", "solver", "result", "game")
+    ),
     "simulation.perfect",
     "simulation.faulty",
     "scenario.load",

@@ -27,4 +27,5 @@ float64[] weights    # round 0: its weights for them
 float64[] bounds     # once a row's bound has been changed: each row's version, then its bound
 
 uint8 outcome        # RUNNING, or the state in which the epoch ended
-string detail        # why it ended so
+string[] waiting_for # when stalled: on whose account
+string detail        # why it is stalled, or ended as it did

@@ -15,7 +15,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit code 0: converged or done; 1: ended otherwise; 2: bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--ros-args") if "--ros-args" in words else len(words)
-    parser = argparse.ArgumentParser(prog="gne", description="Share a resource across a fleet, with no coordinator.")
+    parser = argparse.ArgumentParser(
+        prog="gne", description="Share a resource across a fleet, with no coordinator."
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in words[:1] if words and words[0] in _COMMANDS else _COMMANDS:
         module = import_module(f"gne_ros.cli.{name}")

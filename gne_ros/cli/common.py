@@ -46,17 +46,19 @@ def print_result(result: Result, as_json: bool, **more: object) -> int:
     else:
         heading = "equilibrium" if result.converged else "last iterate (not an equilibrium)"
         decisions = [(name, "  ".join(f"{v:.6g}" for v in x)) for name, x in result.decisions.items()]
-        _table(("player", heading), decisions)
+        print_table(("player", heading), decisions)
         columns = (result.use, result.bounds, result.multipliers)
         rows = [(row, *(f"{c[row]:.6g}" if row in c else "" for c in columns)) for row in result.multipliers]
-        _table(("constraint", "use", "bound", "price"), rows)
-        print(f"{result.status} after {result.rounds} rounds of {result.method}; KKT residual {result.residual:.1e}")
+        print_table(("constraint", "use", "bound", "price"), rows)
+        print(
+            f"{result.status} after {result.rounds} rounds of {result.method}; KKT residual {result.residual:.1e}"
+        )
         if result.detail:
             print(result.detail)
     return 0 if result.converged else 1
 
 
-def _table(header: tuple[str, ...], rows: list) -> None:
+def print_table(header: tuple[str, ...], rows: list) -> None:
     if not rows:
         return
     lines = [header, *([c if c.isprintable() else repr(c) for c in row] for row in rows[:_MOST_LINES])]

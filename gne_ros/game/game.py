@@ -37,6 +37,9 @@ class Game:
         solver: Solver | None = None,
     ) -> None:
         self.name = name
+        # Plain data that a model hands to its robots' bridges and to the monitor, through their files.
+        self.settings: Mapping[str, Mapping[str, Any]] = {}
+        self.monitor_settings: Mapping[str, Any] = {}
         self.solver = solver or Solver()
         self.players: dict[str, Player] = _by_name(players, "players")
         rows: dict[str, Constraint] = _by_name(constraints, "constraints")
@@ -64,7 +67,9 @@ class Game:
     def shares(self, name: str) -> dict[str, float]:
         """The paper's b_i: the share that a player states, else an equal part of what is left."""
         stated = self.players[name].share
-        return {r.name: stated.get(r.name, b) for r, b in zip(self.constraints, self._equal_shares, strict=True)}
+        return {
+            r.name: stated.get(r.name, b) for r, b in zip(self.constraints, self._equal_shares, strict=True)
+        }
 
     def interference_graph(self) -> nx.DiGraph:
         """An edge j -> i wherever i's cost reads j's decision."""
@@ -110,7 +115,9 @@ class Game:
             where = ("cost", "coupling", other) if isinstance(cost, QuadraticCost) else ("cost", "depends_on")
             _known(other, self.players, "player", *where)
             if other == player.name:
-                raise InputError("a player's own decision is x, not a neighbour's: leave its name out", *where)
+                raise InputError(
+                    "a player's own decision is x, not a neighbour's: leave its name out", *where
+                )
             shape = (player.size, self.players[other].size)
             if isinstance(cost, QuadraticCost) and cost.coupling[other].shape != shape:
                 found = " x ".join(map(str, cost.coupling[other].shape))
@@ -124,7 +131,9 @@ class Game:
                 raise InputError("give the row a bound, or give every player a share of it", *where)
             return 0.0
         if not rest and abs(total - row.bound) > 1e-9 * np.abs(stated).sum():
-            raise InputError(f"the players' shares sum to {total:.12g}, not to the bound {row.bound:g}", *where)
+            raise InputError(
+                f"the players' shares sum to {total:.12g}, not to the bound {row.bound:g}", *where
+            )
         return (row.bound - total) / max(rest, 1)
 
 

@@ -67,7 +67,8 @@ class Multiplier:
     weights: Array = _empty()  # round 0: its weights for them
     bounds: Array = _empty()  # once a row's bound has been changed: each row's version, then its bound
     outcome: int = 0  # uint8: the State in which the epoch ended, or 0 while it runs
-    detail: str = ""  # why it ended so
+    waiting_for: Sequence[str] = ()  # when stalled: on whose account
+    detail: str = ""  # why it is stalled, or ended as it did
 
 
 @dataclass(slots=True, eq=False)

@@ -1,0 +1,51 @@
+"""Try a scenario under loss, delay, partitions and restarts, in virtual time and without ROS."""
+
+import argparse
+import sys
+from contextlib import redirect_stdout
+
+from gne_ros.cli.common import add_solver_arguments, load_game, print_result
+from gne_ros.game.errors import InputError
+from gne_ros.simulation.faults import Faults
+
+_FAULTS = {
+    "loss": ("P", "chance that a delivery is lost, such as 0.2"),
+    "delay": ("SECONDS", "delay of every delivery"),
+    "jitter": ("SECONDS", "up to this much further delay, which reorders messages"),
+    "duplicates": ("P", "chance that a delivery arrives twice"),
+    "partitions": ("N", "partitions, each of which heals"),
+    "kills": ("N", "kills; the player returns with no memory"),
+    "duration": (
+        "SECONDS",
+        "when the faults end; by default never, with partitions and kills in the first 10 s",
+    ),
+    "seed": ("N", "seed of the fault schedule"),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_solver_arguments(parser, output=False)
+    for key, (metavar, description) in _FAULTS.items():
+        default = getattr(Faults, key)
+        parser.add_argument(
+            f"--{key}", type=type(default), default=default, metavar=metavar, help=description
+        )
+
+
+def main(args: argparse.Namespace) -> int:
+    from gne_ros.simulation.faulty import simulate
+
+    try:
+        faults = Faults(**{key: getattr(args, key) for key in _FAULTS})
+    except InputError as error:
+        raise InputError(error.cause, f"--{error.key[0]}") from None
+    game = load_game(args)
+    with redirect_stdout(sys.stderr):
+        result = simulate(game, faults)
+    code = print_result(result, args.json)
+    if not args.json:
+        print(
+            f"virtual time {result.seconds:.2f} s; deliveries {result.deliveries}; "
+            f"epochs {result.epochs}; commits {result.commits}"
+        )
+    return code

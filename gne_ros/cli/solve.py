@@ -1,0 +1,26 @@
+"""Solve a scenario in one process, without ROS."""
+
+import argparse
+import sys
+from contextlib import redirect_stdout
+
+from gne_ros.cli.common import add_solver_arguments, load_game, print_result
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_solver_arguments(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    from gne_ros.record.writer import Recorder
+    from gne_ros.simulation.perfect import solve
+
+    game = load_game(args)
+    with redirect_stdout(sys.stderr):
+        if args.output:
+            with Recorder(args.output, game.topology()) as recorder:
+                result = solve(game, watch=recorder.add)
+                recorder.finish(result)
+        else:
+            result = solve(game)
+    return print_result(result, args.json)

@@ -1,0 +1,1 @@
+"""The update rules and their step sizes, each written once, for one player or a whole stack of them."""

@@ -1,0 +1,164 @@
+"""The root's verdict on a tally: whether the solve has ended and how, and when the next survey is due."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gne_ros.game.constraints import Constraint, price_floors, signs
+from gne_ros.game.solver import Solver
+from gne_ros.methods import infeasibility
+from gne_ros.methods.extrapolation import MEMORY
+from gne_ros.methods.iteration import chooses_steps
+from gne_ros.methods.kkt import Check
+from gne_ros.methods.survey import Outcome
+from gne_ros.methods.tuner import Tuner
+
+_ERROR_ALLOWED = 3  # times the tolerance, for the estimated distance to the equilibrium
+_RUNAWAY = 1e12  # times the length that the decisions were first thought to travel
+
+
+class Judge:
+    """One for a cold epoch and the warm ones that follow it. `detail` explains the last outcome."""
+
+    def __init__(self, solver: Solver, constraints: Sequence[Constraint], fleet_size: int) -> None:
+        self._solver, self._rows, self._fleet_size = solver, constraints, fleet_size
+        self._floors = price_floors(constraints)
+        self._tuner = Tuner(solver, len(constraints))
+        self._latency = 0  # rounds from a sample until every player has its verdict
+        self._batch = 4
+        self._conditioning = [1.0]
+        self._restart()
+
+    def _restart(self) -> None:
+        self._tuner.restart()
+        self._checks: list[tuple[int, Check]] = []
+        self._ray = np.zeros(len(self._rows))
+        self._first_length = self._rising = self._blurred = 0.0
+        self.detail = ""
+
+    def decide(self, total: dict[str, Any], sampled: int) -> dict[str, Any]:
+        """The verdict on the whole fleet's tally of round `sampled`."""
+        first = not self._latency
+        if first:
+            height = int(total["height"])
+            self._latency, effective = 2 * height + 1, max(sampled, height + 1) + 2 * height + 1
+        else:
+            effective = sampled + self._latency
+        check, stride = Check(total, self._floors), self._tuner.stride
+        tuning = self._tuner.tune(total, check, moving=not first and chooses_steps(self._solver))
+        outcome = self._outcome(total, check, sampled, effective)
+        verdict = tuning | {
+            "outcome": outcome,
+            "sampled": sampled,
+            "residual": check.residual,
+            "prices": check.prices,
+            "use": signs(self._rows) * total["use"],
+            "bounds": signs(self._rows) * total["shares"],
+            "latency": self._latency,
+            "batch": self._batch,
+        }
+        if outcome:
+            # A warm epoch reads its first sample's round from here; by then changed bounds have reached everyone.
+            verdict |= {"round": effective, "ray": self._ray * (outcome == Outcome.INFEASIBLE), "weights": 0}
+            detail = self.detail
+            self._restart()
+            self.detail = detail
+            wait = max(MEMORY * self._tuner.stride, self._latency)
+            return verdict | {"stride": self._tuner.stride, "next_sample": wait}
+        if tuning["weights"].any():
+            effective += -self._latency % stride  # the jump starts from a kept iterate
+        weights = tuning["gain"] / np.where(total["load"] > 0, total["load"], 1.0)
+        if not chooses_steps(self._solver):
+            weights = np.ones(len(self._rows))
+        self._ray = infeasibility.propose_ray(check, weights, self._solver.accuracy)
+        wait = self._wait(check, sampled, effective)
+        next_sample = max(effective, min(effective + wait, self._solver.max_rounds))
+        return verdict | {
+            "round": effective,
+            "next_sample": next_sample,
+            "stride": self._tuner.stride,
+            "ray": self._ray,
+        }
+
+    def _outcome(self, total: dict[str, Any], check: Check, sampled: int, effective: int) -> Outcome:
+        solver = self._solver
+        if mistake := self._mistake(total):
+            self.detail = mistake
+            return Outcome.FAILED
+        if sampled >= solver.max_rounds:
+            self.detail = (
+                f"the tolerance {solver.accuracy:g} was not confirmed within {solver.max_rounds} rounds"
+            )
+            return Outcome.MAX_ROUNDS
+        if self._tuner.retreat:
+            return Outcome.RUNNING
+        self._error = self._estimate_error(total, check)
+        self._checks = [*self._checks[-2:], (sampled, check)]
+        if effective > solver.max_rounds or total["ledgers"].sum() != 0:
+            return Outcome.RUNNING
+        if self._error <= solver.accuracy:
+            return Outcome.CONVERGED
+        if infeasibility.proven(check, self._ray, total["probe"], solver.accuracy):
+            names = ", ".join(row.name for row, weight in zip(self._rows, self._ray, strict=True) if weight)
+            self.detail = f"no decisions within the players' sets can meet {names}"
+            return Outcome.INFEASIBLE
+        if self._runs_away(total, check):
+            self.detail = "the decisions grow without bound: " + (
+                "the game is not monotone, or it has no equilibrium"
+                if solver.method == "auto"
+                else "the steps are too long, or the game does not suit this method. Try method auto"
+            )
+            return Outcome.DIVERGED
+        return self._follow_noise(check) if solver.noise else Outcome.RUNNING
+
+    def _mistake(self, total: dict[str, Any]) -> str:
+        """A fault in the players' files that no single player can see."""
+        if total["players"] != self._fleet_size:
+            return f"the multiplier graph joins {total['players']:.0f} players, but their files say {self._fleet_size}"
+        for row, stated in zip(self._rows, total["stated_shares"], strict=True):
+            if row.bound is not None and not math.isclose(stated, row.bound, rel_tol=1e-7, abs_tol=1e-9):
+                return (
+                    f"the players' shares of {row.name} sum to {stated:.10g}, not to its bound {row.bound:g}"
+                )
+        return ""
+
+    def _estimate_error(self, total: dict[str, Any], check: Check) -> float:
+        """The residual, raised where the run shows that a small residual can hide a large error."""
+        if self._checks and not self._solver.noise:
+            moved = float(np.max(np.sqrt(total["moved"]) / check.size))
+            ratio = moved / (check.residual + self._checks[-1][1].residual + 1e-300)
+            self._conditioning = [*self._conditioning[-2:], ratio]
+        distance = max(check.residual * max(self._conditioning), self._tuner.jump / check.size[1])
+        return max(check.residual, min(distance / _ERROR_ALLOWED, 1e5 * check.residual))
+
+    def _runs_away(self, total: dict[str, Any], check: Check) -> bool:
+        self._first_length = self._first_length or float(np.sqrt(total["length"]) + np.sqrt(total["push"][0]))
+        if len(self._checks) > 1:
+            before = self._checks[-2][1]
+            rises = check.distance > before.distance > 0 and check.size[0] > before.size[0]
+            self._rising = (
+                self._rising + min(0.5, math.log(check.distance / before.distance)) if rises else 0.0
+            )
+        return bool(np.sqrt(total["size"][0]) > _RUNAWAY * self._first_length or self._rising > 10)
+
+    def _follow_noise(self, check: Check) -> Outcome:
+        """Grow the batch while noise is a large part of the residual."""
+        tolerance = self._solver.accuracy
+        if check.blur > check.residual / 20 and check.blur > tolerance / 20:
+            self._batch = min(4 * self._batch, 2**50)
+        self._blurred = self._blurred + 1 if self._batch == 2**50 and 3 * check.blur > tolerance else 0
+        if self._blurred > 3:
+            self.detail = (
+                f"the gradients are too noisy for the tolerance {tolerance:g}; try {5 * check.blur:.1g}"
+            )
+            return Outcome.FAILED
+        return Outcome.RUNNING
+
+    def _wait(self, check: Check, sampled: int, effective: int) -> int:
+        """Rounds until the next sample: a full window, or fewer if the tolerance will be met before that."""
+        full = MEMORY * self._tuner.stride
+        if not chooses_steps(self._solver):
+            return max(full, min(sampled // 16, 500))
+        return full

@@ -1,0 +1,34 @@
+"""Noisy gradients, averaged over a batch that grows as the fleet closes in."""
+
+from zlib import crc32
+
+import numpy as np
+
+from gne_ros.game.arrays import Array
+from gne_ros.game.solver import Noise
+from gne_ros.methods.group import Group
+
+MOST_CALLS = 4096  # of one Python cost in one round
+
+
+class NoisyGradient:
+    """`variance` is that of the last batch mean, entry by entry."""
+
+    def __init__(self, group: Group, noise: Noise) -> None:
+        self.group, self.std = group, noise.std
+        self.batch = 4
+        self.variance = np.zeros(len(group.start))
+        self._streams = [np.random.default_rng([noise.seed, crc32(name.encode())]) for name in group.names]
+
+    def __call__(self, x: Array, others: Array) -> Array:
+        # The mean of a batch of Gaussian draws is itself one draw, so added noise costs nothing to average.
+        draws = [rng.standard_normal(size) for rng, size in zip(self._streams, self.group.sizes, strict=True)]
+        gradient = self.group.linear_gradient(x, others) + self.std / self.batch**0.5 * np.concatenate(draws)
+        self.variance = np.full(len(x), self.std**2 / self.batch)
+        for box in self.group.black_boxes:
+            calls = [box.gradient(x[box.span], others) for _ in range(min(self.batch, 16))]
+            if np.ptp(calls, axis=0).any():
+                calls += [box.gradient(x[box.span], others) for _ in range(min(self.batch, MOST_CALLS) - 16)]
+            gradient[box.span] += np.mean(calls, axis=0)
+            self.variance[box.span] += np.var(calls, axis=0, ddof=1) / len(calls)
+        return gradient

@@ -1,0 +1,155 @@
+"""One solve, as one player runs it: a complete exchange in, the next one's messages out."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.methods.group import Said, Single
+from gne_ros.methods.iteration import RULES, Iteration
+from gne_ros.methods.judge import Judge
+from gne_ros.methods.survey import tally_layout, verdict_layout
+from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.terms import Terms
+from gne_ros.protocol.tree import Tree
+
+
+class Epoch:
+    """A warm epoch goes on from the `previous` one. A cold one grows a new tree and finds its scales anew."""
+
+    def __init__(
+        self, terms: Terms, session: int, number: int, previous: "Epoch | None", start: Array | None
+    ) -> None:
+        config = terms.config
+        self._terms, self.number, self.warm = terms, number, previous is not None
+        self._head = (config.game_id, config.player.name, session, number)
+        self._stages = RULES[config.solver.method].stages
+        rows = len(config.constraints)
+        self._tallies, self._verdicts = tally_layout(rows), verdict_layout(rows)
+        group = Single(config)
+        group.shares = terms.shares()
+        if start is not None:
+            group.start = start
+        self.iteration: Iteration = Iteration(
+            group, config.solver, True, previous and previous.iteration or None
+        )
+        self._tree: Tree = (
+            previous._tree if previous else Tree(config.player.name, len(config.neighbours), self._tallies)
+        )
+        self._judge: Judge = (
+            previous._judge if previous else Judge(config.solver, config.constraints, config.fleet_size)
+        )
+        self._own_tally: dict[str, Any] | None = None
+        self._reported_to = -1  # the root for which that tally has gone up
+        self._sampled = 0
+        # What the next round's first message carries. A warm epoch opens with how the last one ended.
+        self._tally, self._verdict = EMPTY, previous.verdict if previous else EMPTY
+        self.verdict: Array = EMPTY  # the newest
+        self.detail = ""
+        self._multipliers: deque[Multiplier] = deque(maxlen=2)
+        self._decisions: deque[Decision] = deque(maxlen=2 * config.fleet_size + 2)
+
+    @property
+    def exchange(self) -> int:
+        return self.iteration.round * len(self._stages) + self.iteration.stage
+
+    def speak(self) -> list[Decision | Multiplier]:
+        """The messages of the current exchange."""
+        iteration, tree, said = self.iteration, self._tree, self.iteration.says()
+        head = (*self._head, iteration.round, iteration.stage)
+        message = Multiplier(
+            *head, self.warm, lam=said.lam.ravel(), z=said.z.ravel(), bounds=self._terms.ledger
+        )
+        if iteration.stage == 0:
+            message.root, message.depth, message.parent = tree.root, tree.depth, tree.parent
+            message.tally, message.verdict, self._tally, self._verdict = (
+                self._tally,
+                self._verdict,
+                EMPTY,
+                EMPTY,
+            )
+            if len(message.verdict):
+                message.detail = self.detail
+        if self.exchange == 0:
+            neighbours = self._terms.config.neighbours
+            message.neighbours, message.weights = (
+                list(neighbours),
+                np.array(list(neighbours.values()), dtype=float),
+            )
+        self._multipliers.append(message)
+        if not self._stages[iteration.stage]:
+            return [message]
+        self._decisions.append(Decision(*head, said.x, said.scale))
+        return [self._decisions[-1], message]
+
+    def repeat(self, attempt: int, waiting_for: Sequence[str], detail: str) -> list[Decision | Multiplier]:
+        """What a neighbour may have missed.
+
+        A multiplier neighbour lags by one exchange at most. A one-way reader cannot be heard, and may lag by
+        its distance in the multiplier graph, so each attempt reaches further back.
+        """
+        verdict = self.iteration.verdict
+        reach = min(2 ** min(attempt + 1, 20), 2 * int(verdict["latency"]) if verdict else 2**20)
+        newest, *earlier = list(self._decisions)[::-1][: reach + 1]
+        stacked = np.concatenate([EMPTY, *(part for old in earlier for part in (old.x, old.scale))])
+        *older, current = self._multipliers
+        return [
+            replace(newest, earlier=stacked),
+            *(replace(message, resent=True) for message in older),
+            replace(current, resent=True, waiting_for=waiting_for, detail=current.detail or detail),
+        ]
+
+    def hear(self, decisions: list[Array], multipliers: list[Multiplier]) -> None:
+        """Take a step on a complete exchange. Each of `decisions` is x over its scale."""
+        iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
+        for message in multipliers:
+            if len(message.bounds) and self._terms.merge(message.bounds):
+                iteration.group.shares = self._terms.shares()
+        if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
+            self._accept(relayed.verdict, relayed.detail)
+        x, scale = np.concatenate(decisions, axis=1) if decisions else (EMPTY, EMPTY)
+        shape = (len(multipliers), iteration.group.shares.size)
+        lam = np.array([m.lam for m in multipliers]).reshape(shape)
+        z = np.array([m.z for m in multipliers]).reshape(shape) if iteration.rule.sends_z else EMPTY
+        iteration.step(Said(x, scale, lam, z))
+        if iteration.tally:
+            digest = self._terms.digest()
+            self._own_tally = iteration.tally | {
+                "ledgers": (digest, -digest),
+                "stated_shares": self._terms.stated_shares,
+            }
+            iteration.tally, self._sampled, self._reported_to = None, round_, -1
+        if first and self._own_tally and self._reported_to != self._tree.root:
+            self._report(self._own_tally)
+
+    def _report(self, own: dict[str, Any]) -> None:
+        tally = self._tree.collect(own)
+        if not len(tally):
+            return
+        self._reported_to = self._tree.root
+        if self._tree.parent:
+            self._tally = tally
+        else:
+            verdict = self._judge.decide(self._tallies.unpack(tally), self._sampled)
+            self._accept(self._verdicts.pack(verdict), self._judge.detail)
+
+    def _accept(self, verdict: Array, detail: str) -> None:
+        self.verdict = self._verdict = verdict
+        self.detail = detail
+        self.iteration.accept(self._verdicts.unpack(verdict))
+
+    def end_by(self, verdict: Array, detail: str) -> bool:
+        """End at once on a neighbour's word, if its verdict is on the sample that this player holds."""
+        fields = self._verdicts.unpack(verdict)
+        if (
+            not fields["outcome"]
+            or self._reported_to != self._tree.root
+            or fields["sampled"] != self._sampled
+        ):
+            return False
+        self.verdict, self.detail = verdict, detail
+        self.iteration.conclude(fields)
+        return True

@@ -1,0 +1,364 @@
+"""A player as a state machine. Every transition is in this file.
+
+Theory of operation
+-------------------
+
+An *epoch* is one solve. Within it players run in lockstep: a player sends its part of an exchange, waits
+for its neighbours' parts, and steps. Nothing in an epoch depends on timing, so loss, delay and reordering
+change when it ends but not how. A player that waits repeats its last messages; there is no acknowledgement.
+
+An epoch ends by a *verdict* on a sampled round, which the root of a spanning tree derives from everyone's
+KKT figures. Only a `converged` verdict commits, and what is committed is the very iterate that was checked.
+An ended player is silent, but answers a neighbour that still waits by telling it the outcome. A player whose
+own code fails, or whose iterate overflows, ends the epoch for all in the same way.
+
+Nothing is ever restored after a restart. Each run of a player has a random *session*, and whoever sees a
+neighbour's session change opens a new epoch. The highest epoch spreads, and everyone joins it at round 0:
+
+    heard                                         does
+    a neighbour's session has changed             opens a cold epoch
+    round 0 of a higher, cold epoch               joins it, abandoning its own
+    round 0 of the next epoch, warm               ends its own by the verdict enclosed, commits, and joins
+    a warm epoch that it cannot go on from        opens a cold epoch above it
+    its own epoch, but of the other kind          opens a cold epoch
+    the outcome of its own epoch                  ends; or opens a cold epoch, if it took no part in that verdict
+
+A cold epoch starts with no traded capacity anywhere, and a warm one from the previous commit everywhere.
+So the trades sum to zero in either, and the verdict checks the true use of each row besides.
+
+A live change waits until the running epoch has ended, so however fast changes come, the fleet commits.
+Whoever joins an epoch brings all of its waiting changes along. Times are differences on the caller's own clock.
+"""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gne_ros.game.arrays import EMPTY
+from gne_ros.game.errors import UserCodeError
+from gne_ros.game.views import PlayerConfig
+from gne_ros.methods import kkt
+from gne_ros.methods.iteration import RULES, Overflow
+from gne_ros.protocol.epoch import Epoch
+from gne_ros.protocol.mailbox import Mailbox, Peer
+from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
+from gne_ros.protocol.pacing import Pacer
+from gne_ros.protocol.terms import Terms
+
+STALLED_AFTER = 2.0  # seconds without a complete exchange
+_GATHER = 0.03  # seconds for which a change waits for others that came with it
+_BURST = 32  # exchanges in one call, so that a player without neighbours still yields
+
+
+class PlayerMachine:
+    """Call `tick` first, and again whenever `deadline` has come. Send whatever a call returns."""
+
+    def __init__(self, config: PlayerConfig, session: int, now: float) -> None:
+        self._config, self._session = config, session
+        self._terms, self._mail, self._pacer = Terms(config), Mailbox(config), Pacer()
+        self._figures = kkt.layout(len(config.constraints))
+        self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
+        self._epoch: Epoch | None = (
+            None  # None before the first, or if the player's own code fails on opening
+        )
+        self._outcome: State | None = None
+        self._detail = ""
+        self._paused = self._spoken = self._informed = False
+        self._spoken_at = self._round_at = self._changed_at = self._reported_at = -inf
+        self._reported: tuple[object, ...] = ()
+        self._out: list[Outgoing] = []
+        self._now = self.deadline = now
+        self.equilibrium: Equilibrium | None = None
+
+    def tick(self, now: float) -> list[Outgoing]:
+        return self._run(None, now)
+
+    def receive(self, message: Decision | Multiplier, now: float) -> list[Outgoing]:
+        return self._run(message, now)
+
+    def change(self, values: Mapping[str, ArrayLike], now: float) -> int:
+        """Accept a live change or raise InputError. Returns the revision that a commit will reach."""
+        first = not self._terms.waiting
+        revision = self._terms.accept(values)
+        if first:
+            self._changed_at = now
+        self.deadline = now
+        return revision
+
+    def pause(self, now: float) -> None:
+        self._paused, self.deadline = True, now
+
+    def resume(self, now: float) -> None:
+        self._paused, self.deadline, self._spoken_at = False, now, now
+
+    def _run(self, message: Decision | Multiplier | None, now: float) -> list[Outgoing]:
+        self._now, due = now, inf
+        if not self._paused:
+            try:
+                if self._mail.epoch == 0:
+                    self._open(1)
+                if message:
+                    self._hear(message)
+                due = self._advance()
+            except UserCodeError as error:
+                self._break_off(State.FAILED, str(error))
+            except Overflow as error:
+                self._break_off(State.DIVERGED, str(error))
+            if self._outcome and self._terms.waiting:
+                due = max(now, self._changed_at + _GATHER)
+        self.deadline = min(due, self._report())
+        out, self._out = self._out, []
+        return out
+
+    # Between epochs
+
+    def _hear(self, message: Decision | Multiplier) -> None:
+        known = self._mail.peers.get(message.sender)
+        first_word = known is not None and known.session is None
+        peer = self._mail.admit(message, self._now)
+        if peer is None:
+            if (
+                known
+                and isinstance(message, Multiplier)
+                and message.resent
+                and message.game != self._config.game_id
+            ):
+                self._hear_stranger(known, message.session)
+            return
+        if first_word and self._pacer.attempt:
+            self._pacer.sent(self._now)
+        if peer.restarted:
+            peer.restarted = False
+            self._open(self._mail.epoch + 1)
+        if isinstance(message, Decision):
+            self._mail.keep_decision(message, peer)
+            return
+        if message.epoch > self._mail.epoch:
+            self._follow(message)
+        if message.epoch == self._mail.epoch and not self._outcome:
+            self._take_part(message, peer)
+        elif self._outcome and message.resent and message.epoch <= self._mail.epoch:
+            self._tell_outcome()
+
+    def _hear_stranger(self, peer: Peer, session: int) -> None:
+        """A neighbour that keeps asking for another game has replaced ours. A new epoch makes that known."""
+        peer.strangers = (session, peer.strangers[1] + 1 if peer.strangers[0] == session else 1)
+        if self._outcome and peer.strangers[1] == 8:
+            self._open(self._mail.epoch + 1)
+
+    def _follow(self, message: Multiplier) -> None:
+        """Act on word of a higher epoch."""
+        if message.outcome:
+            self._open(message.epoch + bool(len(message.verdict)))
+        elif (message.round, message.stage) != (0, 0):
+            return  # it runs with this player's former session, and its sender is about to notice
+        elif not message.warm:
+            self._open(message.epoch)
+        else:
+            adjoining = message.epoch == self._mail.epoch + 1
+            if adjoining and not self._outcome:
+                self._end_by(message)
+            warm = adjoining and self._outcome == State.CONVERGED
+            self._open(message.epoch + (not warm), warm)
+
+    def _take_part(self, message: Multiplier, peer: Peer) -> None:
+        assert self._epoch
+        if message.outcome and not len(message.verdict) and message.outcome in (State.FAILED, State.DIVERGED):
+            self._break_off(State(message.outcome), message.detail)
+        elif message.warm != self._epoch.warm or (message.outcome and not self._end_by(message)):
+            self._open(message.epoch + 1)
+        elif message.outcome:
+            self._tell_outcome()
+        else:
+            self._mail.keep_multiplier(message, peer)
+
+    def _open(self, number: int, warm: bool = False) -> None:
+        previous = self._epoch if warm else None
+        self._terms.release(self._informed)
+        self._mail.open(number)
+        self._epoch, self._outcome, self._detail, self._spoken = None, None, "", False
+        start = self.equilibrium.x if self.equilibrium else None
+        self._epoch = Epoch(self._terms, self._session, number, previous, start)
+
+    # Within an epoch
+
+    def _advance(self) -> float:
+        """Speak and step for as long as exchanges are complete. Returns when there is next something to do."""
+        now, mail = self._now, self._mail
+        if self._outcome and self._terms.waiting and now >= self._changed_at + _GATHER:
+            self._informed = True
+            self._open(mail.epoch + 1, warm=self._outcome == State.CONVERGED)
+        for _ in range(_BURST):
+            if self._outcome or not (epoch := self._epoch):
+                return inf
+            if not self._spoken:
+                if epoch.iteration.stage == 0:
+                    if now < self._round_at + self._period:
+                        return self._round_at + self._period
+                    self._round_at = now
+                self._out += epoch.speak()
+                self._spoken, self._spoken_at = True, now
+                self._pacer.sent(now + self._period)
+            if mail.awaited():
+                if now >= self._pacer.due:
+                    self._out += epoch.repeat(
+                        self._pacer.attempt, *(self._blame() if self._stalled() else ((), ""))
+                    )
+                    self._pacer.repeated(now)
+                return self._pacer.due
+            self._pacer.completed(mail.repaired)
+            self._spoken = mail.repaired = False
+            with np.errstate(all="ignore"):
+                epoch.hear(*mail.take())
+            if epoch.iteration.ended:
+                self._end()
+        return now
+
+    def _end_by(self, message: Multiplier) -> bool:
+        ends = bool(
+            self._epoch and len(message.verdict) and self._epoch.end_by(message.verdict, message.detail)
+        )
+        if ends:
+            self._end()
+        return ends
+
+    def _end(self) -> None:
+        assert self._epoch
+        verdict, sample = self._epoch.iteration.verdict, self._epoch.iteration.sample
+        assert verdict and sample
+        self._outcome, self._detail, self._informed = State(int(verdict["outcome"])), self._epoch.detail, True
+        if self._outcome == State.CONVERGED:
+            self.equilibrium = Equilibrium(
+                *self._head(),
+                round=int(verdict["round"]),
+                revision=self._terms.revision,
+                residual=float(verdict["residual"]),
+                x=sample.iterate[0],
+                rows=[row.name for row in self._config.constraints],
+                prices=verdict["prices"],
+                use=verdict["use"],
+                bounds=verdict["bounds"],
+            )
+            self._out.append(self.equilibrium)
+        self._report()  # now, for a waiting change may open the next epoch within this call
+
+    def _break_off(self, outcome: State, detail: str) -> None:
+        """End without a verdict."""
+        self._outcome, self._detail = outcome, detail[:2000]
+        self._tell_outcome()
+
+    def _tell_outcome(self) -> None:
+        epoch, lam = self._epoch, np.zeros(len(self._config.constraints))
+        self._out.append(
+            Multiplier(
+                *self._head(),
+                round=epoch.iteration.round if epoch else 0,
+                stage=0,
+                warm=bool(epoch and epoch.warm),
+                lam=epoch.iteration.rule.lam.ravel() if epoch and epoch.iteration.ended else lam,
+                z=lam if RULES[self._config.solver.method].sends_z else EMPTY,
+                verdict=epoch.verdict if epoch and epoch.iteration.ended else EMPTY,
+                outcome=int(self._outcome or 0),
+                detail=self._detail,
+            )
+        )
+
+    def _head(self) -> tuple[str, str, int, int]:
+        return self._config.game_id, self._config.player.name, self._session, self._mail.epoch
+
+    # Telling the operator
+
+    def _stalled(self) -> bool:
+        return (
+            self._spoken and not self._outcome and self._now >= self._spoken_at + STALLED_AFTER + self._period
+        )
+
+    def _blame(self) -> tuple[list[str], str]:
+        """Whom the player really waits for, and why. A neighbour that is itself waiting passes the name on."""
+        awaited, causes = self._mail.awaited(), {}
+        for name in awaited:
+            peer = self._mail.peers[name]
+            if peer.problem:
+                causes[peer.problem] = (name,)
+            elif self._now >= peer.heard_at + STALLED_AFTER:
+                causes[f"{name} is silent"] = (name,)
+        for names, why in (
+            self._mail.peers[name].blocked_by for name in awaited if (name,) not in causes.values()
+        ):
+            causes |= dict.fromkeys(filter(None, why.split("; ")), names)  # type: ignore[arg-type]
+        blamed = sorted({name for names in causes.values() for name in names})
+        return (blamed, "; ".join(sorted(causes)[:8])) if causes else (awaited, "")
+
+    def _state(self) -> State:
+        if self._paused:
+            return State.PAUSED
+        if self._outcome or self._stalled():
+            return self._outcome or State.STALLED
+        return State.SOLVING if self._epoch and self._epoch.iteration.verdict else State.STARTING
+
+    def status(self) -> PlayerStatus:
+        """A snapshot, without samples."""
+        state, config = self._state(), self._config
+        x, lam, round_, residual, at_fault = (
+            config.player.start,
+            np.zeros(len(config.constraints)),
+            0,
+            inf,
+            [],
+        )
+        if self._epoch:
+            iteration = self._epoch.iteration
+            x, lam, round_, verdict = (
+                iteration.rule.x,
+                iteration.rule.lam[0],
+                iteration.round,
+                iteration.verdict,
+            )
+            if verdict and (iteration.ended or not self._outcome) and (round_ or iteration.ended):
+                residual = float(verdict["residual"])
+            if verdict and iteration.ended and iteration.sample:
+                x, lam, round_ = iteration.sample.iterate[0], verdict["prices"], int(verdict["round"])
+                at_fault = [
+                    row.name for row, weight in zip(config.constraints, verdict["ray"], strict=True) if weight
+                ]
+        waiting_for, detail = self._blame() if state == State.STALLED else ([], self._detail)
+        if state == State.STALLED:
+            detail = detail or f"waiting for {', '.join(waiting_for)}"
+        elif state == State.STARTING:
+            waiting_for = self._mail.awaited()
+        round_ = min(round_, config.solver.max_rounds)
+        return PlayerStatus(
+            *self._head(),
+            round_,
+            int(state),
+            detail,
+            waiting_for,
+            residual,
+            self._mail.dropped,
+            x,
+            lam,
+            at_fault,
+        )
+
+    def _report(self) -> float:
+        """Send a status at once if the state is new, else at a limited rate. Returns when the next is due."""
+        state = self._state()
+        quiet = state.ended or state == State.PAUSED
+        news = (state, self._mail.epoch if quiet else 0)
+        due = self._reported_at + (1.0 if quiet or state == State.STALLED else 0.25)
+        if news == self._reported[:2] and quiet and self._reported[2] == self._mail.dropped:
+            return inf
+        if news == self._reported[:2] and self._now < due:
+            return due
+        status = self.status()
+        samples = self._epoch.iteration.drain_log() if self._epoch else []
+        if samples:
+            status.sample_rounds = [sample.round for sample in samples]
+            status.sample_x = np.concatenate([sample.iterate[0] for sample in samples])
+            status.sample_lam = np.concatenate([sample.iterate[1][0] for sample in samples])
+            status.sample_figures = np.concatenate([self._figures.pack(sample.figures) for sample in samples])
+        self._out.append(status)
+        self._reported, self._reported_at = (*news, self._mail.dropped), self._now
+        return inf if quiet else self._now + (1.0 if state == State.STALLED else 0.25)

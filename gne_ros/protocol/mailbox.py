@@ -1,0 +1,202 @@
+"""Everything that arrives: checked, attributed to one run of one neighbour, and kept until its exchange."""
+
+from dataclasses import dataclass, field
+from math import inf, isclose
+from typing import Any
+
+import numpy as np
+
+from gne_ros.game.arrays import Array
+from gne_ros.game.views import PlayerConfig
+from gne_ros.methods.iteration import RULES
+from gne_ros.methods.survey import Outcome, is_sound_verdict, tally_layout, verdict_layout
+from gne_ros.protocol.messages import Decision, Multiplier
+
+_NEAR = 1000  # an epoch further ahead than this is believed only if its sender insists
+_INSIST = 1.0  # seconds
+_LAST_EPOCH = 2**48
+_CLASH = 4.0  # seconds after two sessions of one name last took turns
+
+
+@dataclass
+class Peer:
+    session: int | None = None
+    retired: dict[int, int] = field(default_factory=dict)  # earlier session -> our epoch when it was replaced
+    restarted: bool = False  # its session has changed, and no epoch has been opened for that yet
+    clash_until: float = -inf
+    heard_at: float = -inf
+    problem: str = ""  # what keeps its messages out
+    far_epoch: tuple[int, float] = (0, inf)
+    strangers: tuple[int, int] = (0, 0)  # a session from another game, and how often it has asked
+    blocked_by: tuple[tuple[str, ...], str] = ((), "")  # whom it last said it waits for, and why
+    multipliers: dict[int, Multiplier] = field(default_factory=dict)
+    decisions: dict[int, Array] = field(default_factory=dict)
+    early: tuple[int, dict[int, Array]] = (0, {})  # noqa: RUF008 - replaced, never filled: decisions of a later epoch
+
+
+class Mailbox:
+    def __init__(self, config: PlayerConfig) -> None:
+        self._config = config
+        self.peers = {name: Peer() for name in (*config.neighbours, *config.reads)}
+        self.dropped = 0
+        self.repaired = False  # a repeated message has filled a gap
+        rule, rows = RULES[config.solver.method], len(config.constraints)
+        self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
+        self._lengths = (rows, rows * rule.sends_z)
+        self._optional = (tally_layout(rows).size, verdict_layout(rows).size, 2 * rows)
+        self._verdicts = verdict_layout(rows)
+        self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
+        self.epoch = self.exchange = 0
+
+    def open(self, epoch: int) -> None:
+        self.epoch, self.exchange = epoch, 0
+        for peer in self.peers.values():
+            peer.multipliers, peer.blocked_by = {}, ((), "")
+            peer.decisions = peer.early[1] if peer.early[0] == epoch else {}
+            peer.early = (0, {})
+
+    def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
+        """The sender, if the message is sound and belongs to this fleet. Otherwise it is dropped and counted."""
+        decision = isinstance(message, Decision)
+        if message.sender not in (self._config.reads if decision else self._config.neighbours):
+            return self._drop()
+        peer = self.peers[message.sender]
+        if message.game != self._config.game_id:
+            peer.problem = (
+                f"{message.sender} plays another game, or another version of it "
+                f"({message.game[:80]!r}, not {self._config.game_id!r})"
+            )
+            return self._drop()
+        if not (self._sound_decision(message) if isinstance(message, Decision) else self._sound(message)):
+            peer.problem = (
+                f"{message.sender} sends malformed messages, or its sizes differ from this player's file"
+            )
+            return self._drop()
+        if not self._plausible(message, peer, now):
+            return self._drop()
+        if message.session != peer.session:
+            self._change_session(message, peer, now)
+        if now < peer.clash_until:
+            peer.problem = f"two nodes are named {message.sender}"
+            return self._drop()
+        peer.heard_at = now
+        if not decision or message.sender not in self._config.neighbours:
+            peer.problem = ""
+        return peer
+
+    def _drop(self) -> None:
+        self.dropped += 1
+
+    def _sound_decision(self, m: Decision) -> bool:
+        size = self._config.reads[m.sender]
+        if (
+            len(m.x) != size
+            or len(m.scale) != size
+            or len(m.earlier) % (2 * size)
+            or m.stage >= self._decision_stages
+        ):
+            return False
+        if len(m.earlier) and not (m.earlier.reshape(-1, 2, size)[:, 1].min() > 0 and _tame(m.earlier)):
+            return False
+        return _tame(m.x) and _tame(m.scale) and min(m.scale.tolist()) > 0
+
+    def _sound(self, m: Multiplier) -> bool:
+        if (
+            (len(m.lam), len(m.z)) != self._lengths
+            or m.stage >= self._stages
+            or len(m.weights) != len(m.neighbours)
+        ):
+            return False
+        for part, size in zip((m.tally, m.verdict, m.bounds), self._optional, strict=True):
+            if len(part) and not (len(part) == size and np.isfinite(part).all()):
+                return False
+        if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):
+            return False
+        return _tame(m.lam) and _tame(m.z) and (not m.outcome or m.outcome in tuple(Outcome))
+
+    def _plausible(self, m: Decision | Multiplier, peer: Peer, now: float) -> bool:
+        if m.epoch < 1 or m.round > self._config.solver.max_rounds + 16 * self._config.fleet_size + 256:
+            return False
+        if m.epoch > self.epoch + _NEAR:
+            if peer.far_epoch[0] != m.epoch:
+                peer.far_epoch = (m.epoch, now)
+            return m.epoch < _LAST_EPOCH and now >= peer.far_epoch[1] + _INSIST
+        if m.epoch != self.epoch or self.exchange == 0 or getattr(m, "outcome", 0):
+            return True  # a player that has just restarted may hear any round
+        return m.round <= self.exchange // self._stages + self._lead
+
+    def _change_session(self, m: Decision | Multiplier, peer: Peer, now: float) -> None:
+        # A dead session's late messages know nothing of the epoch that was opened after it. A live one's do.
+        if now < peer.clash_until or m.epoch > peer.retired.get(m.session, inf):
+            peer.clash_until = now + _CLASH
+        if peer.session is not None:
+            peer.retired = dict([*peer.retired.items(), (peer.session, self.epoch)][-8:])
+            peer.restarted = True
+        peer.session, peer.multipliers, peer.decisions, peer.early = m.session, {}, {}, (0, {})
+
+    def keep_decision(self, m: Decision, peer: Peer) -> None:
+        if m.epoch > self.epoch and peer.early[0] != m.epoch:
+            peer.early = (m.epoch, {})
+        if m.epoch < self.epoch:
+            return
+        kept, wanted = (
+            (peer.decisions, self._decision_index()) if m.epoch == self.epoch else (peer.early[1], 0)
+        )
+        newest = m.round * self._decision_stages + m.stage
+        frames: Any = [np.array((m.x, m.scale))]
+        if len(m.earlier):
+            frames += list(m.earlier.reshape(-1, 2, len(m.x))[: max(0, newest - wanted)])
+        for index, frame in zip(range(newest, wanted - 1, -1), frames, strict=False):
+            if index <= wanted + self._lead and index not in kept:
+                kept[index] = frame
+                self.repaired |= len(m.earlier) > 0
+
+    def keep_multiplier(self, m: Multiplier, peer: Peer) -> None:
+        index = m.round * self._stages + m.stage
+        if index == 0 and (problem := self._edge_problem(m)):
+            peer.problem = problem
+            self.dropped += 1
+        elif self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers:
+            peer.multipliers[index] = m
+            self.repaired |= m.resent and index > 0
+        if m.waiting_for:
+            peer.blocked_by = (tuple(m.waiting_for[:16]), m.detail[:500])
+
+    def _edge_problem(self, m: Multiplier) -> str:
+        name, ours = self._config.player.name, self._config.neighbours[m.sender]
+        theirs = dict(zip(m.neighbours, m.weights.tolist(), strict=True)).get(name)
+        if theirs is None:
+            return f"{name} lists {m.sender} as a multiplier neighbour, but {m.sender} does not list {name}"
+        if not isclose(ours, theirs, rel_tol=1e-12):
+            return f"the edge has weight {ours:g} at {name} but {theirs:g} at {m.sender}"
+        return ""
+
+    def _decision_index(self) -> int:
+        round_, stage = divmod(self.exchange, self._stages)
+        return round_ * self._decision_stages + stage
+
+    def _reads(self) -> Any:
+        return self._config.reads if self.exchange % self._stages < self._decision_stages else ()
+
+    def awaited(self) -> list[str]:
+        """The neighbours whose part of the current exchange is missing."""
+        peers, index = self.peers, self._decision_index()
+        late = [name for name in self._config.neighbours if self.exchange not in peers[name].multipliers]
+        return late + [
+            name for name in self._reads() if index not in peers[name].decisions and name not in late
+        ]
+
+    def take(self) -> tuple[list[Array], list[Multiplier]]:
+        """The current exchange, which must be complete. The next one becomes current."""
+        index = self._decision_index()
+        decisions = [self.peers[name].decisions.pop(index) for name in self._reads()]
+        multipliers = [self.peers[name].multipliers.pop(self.exchange) for name in self._config.neighbours]
+        self.exchange += 1
+        for name in self._config.neighbours:
+            self.peers[name].blocked_by = ((), "")
+        return decisions, multipliers
+
+
+def _tame(values: Array) -> bool:
+    """Free of NaN and of numbers that no iterate reaches. Plain Python is faster than numpy at these lengths."""
+    return sum(map(abs, values.tolist())) < 1e200

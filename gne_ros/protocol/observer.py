@@ -1,0 +1,159 @@
+"""The fleet as the monitor sees it, put together from the players' status messages."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gne_ros.game.arrays import Array
+from gne_ros.game.constraints import price_floors, signs
+from gne_ros.game.result import Result
+from gne_ros.game.views import Topology
+from gne_ros.methods import kkt
+from gne_ros.methods.iteration import RULES
+from gne_ros.protocol.messages import PlayerStatus, State
+
+_MOST_OPEN_ROUNDS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """The whole fleet at one and the same round. Row values are in the user's units."""
+
+    epoch: int
+    round: int
+    step_length: float  # |x_k - x_{k-1}|
+    disagreement: float  # |(L ⊗ I) λ|
+    violation: float  # 2-norm over the rows
+    complementarity: float  # |mean(λ) · (A x - b)|
+    residual: float  # relative KKT residual
+    decisions: Array  # flat, in the order of Topology.sizes
+    multipliers: Array  # a line for each player
+    use: Array
+    bounds: Array
+
+
+class Observer:
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self.statuses: dict[str, PlayerStatus] = {}
+        self._figures = kkt.layout(len(topology.constraints))
+        index = {name: k for k, name in enumerate(topology.sizes)}
+        edges = np.array([(index[a], index[b], w) for a, b, w in topology.multiplier_edges]).reshape(-1, 3)
+        self._ends, self._weights = edges[:, :2].astype(int).T, edges[:, 2:]
+        self._open: dict[tuple[int, int], dict[str, tuple[Array, ...]]] = {}
+        self._newest: Progress | None = None
+        self._final: Progress | None = None
+
+    def measure(self, epoch: int, round_: int, x: Array, lam: Array, total: dict[str, Any]) -> Progress:
+        """From the fleet's decisions, multipliers and summed KKT figures at one round."""
+        rows, (a, b) = self._topology.constraints, self._ends
+        gaps, spread = self._weights * (lam[a] - lam[b]), np.zeros_like(lam)
+        np.add.at(spread, a, gaps)
+        np.subtract.at(spread, b, gaps)
+        check = kkt.Check(total, price_floors(rows))
+        return Progress(
+            epoch,
+            round_,
+            step_length=math.sqrt(abs(total["stride_length"])),
+            disagreement=float(np.linalg.norm(spread)),
+            violation=float(np.linalg.norm(check.violation)),
+            complementarity=abs(float(check.prices @ check.excess)),
+            residual=check.residual,
+            decisions=x,
+            multipliers=lam,
+            use=signs(rows) * total["use"],
+            bounds=signs(rows) * total["shares"],
+        )
+
+    def receive(self, status: PlayerStatus) -> list[Progress]:
+        """Take in a status. Returns the rounds that it completes, in order."""
+        if not self._is_sound(status):
+            return []
+        last = self.statuses.get(status.sender)
+        if last and last.session != status.session and status.epoch <= last.epoch:
+            self._open, self._newest = {}, None  # if the whole fleet has restarted, epochs count from 1 again
+        if last is None or last.session != status.session or status.epoch >= last.epoch:
+            self.statuses[status.sender] = status
+        complete, count = [], len(status.sample_rounds)
+        if count:
+            blocks = [np.reshape(v, (count, len(v) // count)) for v in self._sample_arrays(status)]
+            for round_, *sample in zip(status.sample_rounds, *blocks, strict=True):
+                key = (status.epoch, int(round_))
+                self._open.setdefault(key, {})[status.sender] = tuple(sample)
+                if len(self._open[key]) == len(self._topology.sizes):
+                    complete += self._close(key)
+        while len(self._open) > _MOST_OPEN_ROUNDS:
+            del self._open[next(iter(self._open))]
+        return complete
+
+    @staticmethod
+    def _sample_arrays(status: PlayerStatus) -> tuple[Array, Array, Array]:
+        return status.sample_x, status.sample_lam, status.sample_figures
+
+    def _is_sound(self, status: PlayerStatus) -> bool:
+        topology, rows = self._topology, len(self._topology.constraints)
+        if (
+            status.game != topology.game_id
+            or status.sender not in topology.sizes
+            or status.state > max(State)
+        ):
+            return False
+        size, count = topology.sizes[status.sender], len(status.sample_rounds)
+        arrays = (status.x, status.lam, *self._sample_arrays(status))
+        lengths = [size, rows, count * size, count * rows, count * self._figures.size]
+        return list(map(len, arrays)) == lengths and all(np.isfinite(v).all() for v in arrays[2:])
+
+    def _close(self, key: tuple[int, int]) -> list[Progress]:
+        samples = self._open.pop(key)
+        x, lam, figures = zip(*(samples[name] for name in self._topology.sizes), strict=True)
+        total = self._figures.unpack(self._figures.merge(list(figures)))
+        with np.errstate(all="ignore"):
+            progress = self.measure(*key, np.concatenate(x), np.array(lam), total)
+        newest, self._final = self._newest, progress
+        if newest and newest.epoch == progress.epoch and newest.round >= progress.round:
+            return []
+        self._newest = progress
+        return [progress]
+
+    @property
+    def ended(self) -> bool:
+        """Whether every player has ended one and the same epoch."""
+        statuses = self.statuses.values()
+        everyone = len(statuses) == len(self._topology.sizes)
+        return (
+            everyone and all(State(s.state).ended for s in statuses) and len({s.epoch for s in statuses}) == 1
+        )
+
+    def result(self) -> Result:
+        """How the run stands: `stalled`, unless it has ended or some player has broken down."""
+        topology = self._topology
+        statuses = [self.statuses[name] for name in topology.sizes if name in self.statuses]
+        broken = [s for s in statuses if s.state in (State.FAILED, State.DIVERGED)]
+        speaker = max(broken or statuses, key=lambda s: (len(s.detail), s.round), default=None)
+        state = State(speaker.state) if speaker and (broken or self.ended) else State.STALLED
+        detail = speaker.detail if speaker else ""
+        if state == State.STALLED and (
+            silent := [name for name in topology.sizes if name not in self.statuses]
+        ):
+            detail = f"no word from {', '.join(silent[:10])}" + ", ..." * (len(silent) > 10)
+        rounds, names = (
+            max((s.round for s in statuses), default=0),
+            [row.name for row in topology.constraints],
+        )
+        prices = np.mean([s.lam for s in statuses], axis=0) if statuses else np.zeros(len(names))
+        final = self._final if self._final and speaker and self._final.epoch == speaker.epoch else None
+        return Result(
+            status=state.name.lower(),
+            method=topology.solver.method,
+            rounds=rounds,
+            exchanges=rounds * len(RULES[topology.solver.method].stages),
+            residual=speaker.residual if speaker else math.inf,
+            decisions={s.sender: np.array(s.x) for s in statuses},
+            multipliers=dict(zip(names, prices.tolist(), strict=True)),
+            use=dict(zip(names, final.use.tolist(), strict=True)) if final else {},
+            bounds=dict(zip(names, final.bounds.tolist(), strict=True)) if final else {},
+            detail=detail,
+            rows_at_fault=tuple(speaker.rows_at_fault) if speaker else (),
+        )

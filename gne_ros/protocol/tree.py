@@ -1,0 +1,54 @@
+"""The spanning tree along which surveys travel, grown and used through the multiplier messages alone.
+
+Each player names the best root that it has heard of, its depth and its parent. In lockstep that is a
+breadth-first tree. A player passes its tally up once its neighbours all name its root and its children have
+passed theirs, so only the true root ever holds a complete one. The verdict then moves down a hop a round.
+"""
+
+from collections.abc import Sequence
+from hashlib import blake2b
+from typing import Any
+
+from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.methods.layout import Layout
+from gne_ros.protocol.messages import Multiplier
+
+
+def rank(name: str, degree: int) -> int:
+    """The highest rank becomes the root. Well-connected players tend to give shallow trees."""
+    return min(degree, 255) << 48 | int.from_bytes(blake2b(name.encode(), digest_size=6).digest(), "big")
+
+
+class Tree:
+    def __init__(self, name: str, degree: int, tallies: Layout) -> None:
+        self._name, self._tallies = name, tallies
+        self.root, self.depth, self.parent = rank(name, degree), 0, ""
+        self.settled = False  # every neighbour names this root, and has had time to name its parent
+        self._depth_gaps = 0  # squared differences in depth to the neighbours
+        self._children: list[str] = []
+        self._parts: dict[str, Array] = {}
+
+    def listen(self, round_: int, heard: Sequence[Multiplier]) -> Multiplier | None:
+        """Take in a round's messages. Returns the parent's, if it holds a verdict."""
+        verdict = None
+        for message in heard:
+            if message.root > self.root:
+                self.root, self.depth, self.parent = message.root, message.depth + 1, message.sender
+                self.settled, self._parts = False, {}
+        for message in heard:
+            if len(message.tally) and message.parent == self._name and message.root == self.root:
+                self._parts[message.sender] = message.tally
+            if len(message.verdict) and message.sender == self.parent:
+                verdict = message
+        if not self.settled and round_ > self.depth and all(m.root == self.root for m in heard):
+            self.settled = True
+            self._children = [m.sender for m in heard if m.parent == self._name]
+            self._depth_gaps = sum((m.depth - self.depth) ** 2 for m in heard)
+        return verdict
+
+    def collect(self, own: dict[str, Any]) -> Array:
+        """The subtree's tally, once every child's is in."""
+        if not self.settled or not all(child in self._parts for child in self._children):
+            return EMPTY
+        shape = {"height": self.depth, "depths": (self.depth, self.depth**2, self._depth_gaps / 2)}
+        return self._tallies.merge([self._tallies.pack(own | shape), *map(self._parts.pop, self._children)])

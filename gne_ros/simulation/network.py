@@ -1,0 +1,139 @@
+"""The real protocol on a seeded, faulty network, in virtual time."""
+
+import heapq
+import itertools
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from math import inf
+
+from numpy.typing import ArrayLike
+
+from gne_ros.game.game import Game
+from gne_ros.methods.theorem import with_theorem_steps
+from gne_ros.protocol.machine import PlayerMachine
+from gne_ros.protocol.messages import Decision, Multiplier, Outgoing
+from gne_ros.simulation.faults import Faults
+
+_WIRE = 0.001  # seconds that even a faultless delivery takes
+
+
+class VirtualFleet:
+    """`machines` holds the players that are alive. `on_output` sees everything that any of them sends."""
+
+    def __init__(
+        self, game: Game, faults: Faults, on_output: Callable[[Outgoing], None] | None = None
+    ) -> None:
+        game = with_theorem_steps(game)
+        self.faults, self._on_output = faults, on_output
+        self.configs = {name: game.player_config(name) for name in game.players}
+        self._listeners: dict[tuple[str, type], list[str]] = defaultdict(list)
+        for name, config in self.configs.items():
+            for kind, senders in ((Decision, config.reads), (Multiplier, config.neighbours)):
+                for sender in senders:
+                    self._listeners[sender, kind].append(name)
+        self.now = 0.0
+        self.deliveries = 0
+        self.machines: dict[str, PlayerMachine] = {}
+        self._random = random.Random(faults.seed)
+        self._events: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._alarms: dict[str, float] = {}
+        self._clock_offsets: dict[str, float] = {}  # no two players' clocks agree
+        self._cut_off: frozenset[str] = frozenset()
+        for name in game.players:
+            self.start(name)
+        self._plan_outages()
+
+    def _plan_outages(self) -> None:
+        names, span, draw = list(self.configs), self.faults.window, self._random
+        for kind in ["kill"] * self.faults.kills + ["cut"] * self.faults.partitions:
+            begin = draw.uniform(0, span)
+            end = min(span, begin + draw.uniform(0, span / 2))
+            if kind == "kill":
+                name = draw.choice(names)
+                self.at(begin, partial(self.kill, name))
+                self.at(end, partial(self.start, name))
+            else:
+                self.at(
+                    begin, partial(self.cut, draw.sample(names, draw.randint(1, max(1, len(names) // 2))))
+                )
+                self.at(end, self.heal)
+
+    def at(self, time: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._events, (max(time, self.now), next(self._order), action))
+
+    def send(self, sender: str, receiver: str, deliver: Callable[[], None]) -> None:
+        """Call `deliver` when a message arrives: never, once or twice."""
+        faults, draw = self.faults, self._random.random
+        self.deliveries += 1
+        if (sender in self._cut_off) != (receiver in self._cut_off):
+            return
+        if self.now >= faults.duration:
+            self.at(self.now + _WIRE, deliver)
+        elif draw() >= faults.loss:
+            for _ in range(1 + (draw() < faults.duplicates)):
+                self.at(self.now + _WIRE + faults.delay + faults.jitter * draw(), deliver)
+
+    def start(self, name: str) -> None:
+        """Start a player with no memory, in place of any that runs under its name."""
+        self._clock_offsets[name] = self._random.uniform(0, 1e5)
+        self.machines[name] = PlayerMachine(
+            self.configs[name], self._random.getrandbits(63), self.clock(name)
+        )
+        self._alarms[name] = inf
+        self.wake(name)
+
+    def kill(self, name: str) -> None:
+        self.machines.pop(name, None)
+
+    def cut(self, names: Iterable[str]) -> None:
+        """Partition the network between `names` and the rest."""
+        self._cut_off = frozenset(names)
+
+    def heal(self) -> None:
+        self.cut(())
+
+    def change(self, name: str, values: Mapping[str, ArrayLike]) -> int:
+        revision = self.machines[name].change(values, self.clock(name))
+        self.wake(name)
+        return revision
+
+    def clock(self, name: str) -> float:
+        """The time as that player reads it."""
+        return self.now + self._clock_offsets[name]
+
+    def run(self, until: float = inf, stop: Callable[[], bool] | None = None) -> None:
+        """Run to the time `until`, or until `stop()` holds or nothing is left to happen."""
+        while self._events and not (stop and stop()):
+            if self._events[0][0] > until:
+                self.now = until
+                return
+            self.now, _, action = heapq.heappop(self._events)
+            action()
+
+    def deliver(self, name: str, message: Decision | Multiplier) -> None:
+        if name in self.machines:
+            self._publish(name, self.machines[name].receive(message, self.clock(name)))
+
+    def wake(self, name: str) -> None:
+        """Set the player's alarm to its deadline."""
+        due = self.machines[name].deadline - self._clock_offsets[name] + 1e-9
+        if due < self._alarms[name]:
+            self._alarms[name] = due
+            self.at(due, partial(self._ring, name, due))
+
+    def _ring(self, name: str, due: float) -> None:
+        if name in self.machines and self._alarms[name] == due:
+            self._alarms[name] = inf
+            self._publish(name, self.machines[name].tick(self.clock(name)))
+
+    def _publish(self, name: str, messages: list[Outgoing]) -> None:
+        self.wake(name)
+        for message in messages:
+            if isinstance(message, Decision | Multiplier):
+                for listener in self._listeners[name, type(message)]:
+                    self.send(name, listener, partial(self.deliver, listener, message))
+            if self._on_output:
+                self._on_output(message)
