@@ -16,9 +16,7 @@ def main(args: argparse.Namespace) -> int:
     files = split(load(args.scenario), args.folder)
     for path in (*files.players.values(), files.monitor):
         print(path)
-    print(
-        f"\nStart each player with `gne player FILE`, and the monitor with `gne monitor {files.monitor.name}`."
-    )
+    print(f"\nStart a player with `gne player FILE`, the monitor with `gne monitor {files.monitor.name}`.")
     for note in files.notes:
         print(note)
     return 0

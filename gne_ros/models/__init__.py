@@ -30,7 +30,7 @@ MODELS = {
 
 @dataclass(frozen=True)
 class Model:
-    """A game's parts. `settings`, by player, and `monitor_settings` are plain data for the robots' bridges."""
+    """A game's parts. `settings`, by player, and `monitor_settings` are plain data for the bridges."""
 
     players: Sequence[Player]
     constraints: Sequence[Constraint]
@@ -42,7 +42,7 @@ class Model:
         from gne_ros.game.game import Game
 
         game = Game(self.players, self.constraints, self.graph, name=name, solver=solver)
-        vars(game).update(settings=self.settings, monitor_settings=self.monitor_settings)
+        game.settings, game.monitor_settings = self.settings, self.monitor_settings
         return game
 
 

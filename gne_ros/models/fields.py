@@ -38,7 +38,7 @@ _SYNONYMS = {
 
 
 class Word(str):
-    """An unquoted word that YAML gives a meaning, such as `true`, `no` or `null`. As a name it is only text."""
+    """An unquoted word that YAML gives a meaning, such as `no` or `null`. As a name it is only text."""
 
 
 class Whole(int):

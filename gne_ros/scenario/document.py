@@ -41,7 +41,7 @@ _MARKS = (
 
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[Fields]:
-    """The file's top level. An InputError raised inside the block gains the file's name and the key's line."""
+    """The file's top level. An InputError inside the block gains the file's name and the key's line."""
     text = read_text(Path(path))
     try:
         data = _Builder(text).document()

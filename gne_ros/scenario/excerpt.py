@@ -1,8 +1,8 @@
 """The part of a user's Python files that one player's functions need.
 
 Players often share one `costs.py`, and a player's file must not carry the others' costs. So comments,
-docstrings and `__main__` blocks are left out, and so is every top-level function, class or constant whose name
-the remaining code never mentions. A statement that could have an effect stays.
+docstrings and `__main__` blocks are left out, and so is every top-level function, class or constant whose
+name the remaining code never mentions. A statement that could have an effect stays.
 """
 
 import ast

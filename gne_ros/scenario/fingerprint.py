@@ -42,7 +42,7 @@ def fingerprint(game: Game) -> str:
         return dict(value) if hasattr(value, "items") else type(value).__name__
 
     edges = sorted((*sorted((a, b)), weight) for a, b, weight in game.multiplier_graph.edges(data="weight"))
-    extras = [getattr(game, "settings", {}), getattr(game, "monitor_settings", {})]
+    extras = [game.settings, game.monitor_settings]
     for part in (*game.players.values(), game.constraints, edges, game.solver, extras):
         digest.update(json.dumps(part, default=encode).encode())
     return digest.hexdigest()[:12]

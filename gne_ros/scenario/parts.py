@@ -80,6 +80,8 @@ def load_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _solver(top: Fields) -> Solver:
     solver = sections.solver(top)
+    if solver.steps == "theorem" and solver.method == "auto":  # which ignores steps
+        return replace(solver, steps=None)
     if solver.steps == "theorem":
         cause = (
             "the theorem needs the whole game. Write {delta: ...}, as `gne split` does, or tau, nu and sigma"

@@ -12,6 +12,7 @@ from typing import Any
 
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
+from gne_ros.methods.theorem import with_theorem_steps
 from gne_ros.scenario import write
 from gne_ros.scenario.code import Code
 from gne_ros.scenario.document import VERSION
@@ -33,14 +34,11 @@ class Files:
 def split(game: Game, folder: str | os.PathLike[str], portable: bool = True) -> Files:
     """Write the files, all or none. Only files from an earlier split, unedited, are replaced.
 
-    A portable file carries the Python code that it needs. Otherwise it names the code's place on this machine.
+    A portable file carries the Python code that it needs. Otherwise it names the code's absolute path.
     """
     folder = Path(folder)
     label = f"{game.name}-{fingerprint(game)}"
-    if game.solver.steps == "theorem":
-        from gne_ros.methods.theorem import with_theorem_steps
-
-        game = with_theorem_steps(game)
+    game = with_theorem_steps(game)
     head = {"version": VERSION, "game": label}
     public = {"constraints": write.constraints(game.constraints), "solver": write.solver(game.solver)}
     paths = {name: folder / f"{name}.yaml" for name in game.players}
@@ -92,7 +90,7 @@ def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list
         "reads": dict(config.reads),
         "player": {"name": name, **write.player(config.player, refer)},
     }
-    if settings := getattr(game, "settings", {}).get(name):
+    if settings := game.settings.get(name):
         data["settings"] = settings
     for library in {code.library for code in used if code.library and portable}:
         sources = excerpt(library, [code for code in used if code.library is library])
@@ -105,7 +103,7 @@ def _monitor(game: Game) -> dict[str, Any]:
     view = {"name": topology.name, "sizes": topology.sizes, "multiplier_edges": topology.multiplier_edges}
     if topology.interference_edges is not None:
         view["interference_edges"] = topology.interference_edges
-    settings = getattr(game, "monitor_settings", {})
+    settings = game.monitor_settings
     return {"monitor": view} | ({"settings": settings} if settings else {})
 
 
@@ -133,8 +131,8 @@ def _notes(used: list[Code], carried: list[dict[str, str]], stale: list[str]) ->
     readers = {file for code in carried for file, text in code.items() if reads.search(text)}
     return (
         *(
-            f"Several players use {file}. Each carries the definitions that its own functions reach, and every "
-            "statement that may have an effect: read `code` in a file before you hand it out."
+            f"Several players use {file}. Each carries the definitions that its own functions reach, and "
+            "every statement that may have an effect: read `code` in a file before you hand it out."
             for file in shared
         ),
         *(

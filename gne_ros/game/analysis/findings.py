@@ -1,0 +1,149 @@
+"""The analyses as sentences for a user, each with its figures."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from gne_ros.game.analysis.constants import Constants, constants, not_convex
+from gne_ros.game.analysis.feasibility import feasibility
+from gne_ros.game.analysis.sampling import Samples, not_projections
+from gne_ros.game.analysis.verification import verify
+from gne_ros.game.analysis.whole import Whole, listed
+from gne_ros.game.arrays import Array
+from gne_ros.game.sets import PythonSet
+
+Level = Literal["ok", "warning", "fail"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    level: Level
+    text: str
+    figures: dict[str, Any] = field(default_factory=dict)
+
+
+def connectivity(whole: Whole) -> Iterator[Finding]:
+    """A Game cannot be built on a cut graph, so this only describes it."""
+    graph = whole.game.multiplier_graph
+    degrees, edges = [degree for _, degree in graph.degree], graph.number_of_edges()
+    text = f"the multiplier graph is connected (edges: {edges:,}; degrees {min(degrees)} to {max(degrees)})"
+    yield Finding("connectivity", "ok", text, {"edges": edges})
+
+
+def sets(whole: Whole) -> Iterator[Finding]:
+    if wrong := not_projections(whole):
+        text = f"the projection of {listed(wrong)} does not return the nearest point of a convex set"
+        yield Finding("sets", "fail", text, {"players": wrong})
+    elif any(isinstance(player.set, PythonSet) for player, _ in whole.players):
+        yield Finding("sets", "ok", "the Python projections act as those onto convex sets (sampled)")
+
+
+def rows(whole: Whole) -> Iterator[Finding]:
+    found = feasibility(whole)
+    names, figures = listed(found.rows), {"rows": list(found.rows)}
+    together = " together" * (len(found.rows) > 1)
+    if found.verdict == "unknown":
+        yield Finding(
+            "feasibility", "warning", "undecided: the rows are on the very edge of the players' reach"
+        )
+    elif found.verdict == "infeasible":
+        text = f"infeasible: no decisions within the players' sets meet {names}{together}. Loosen a bound or a set"
+        yield Finding("feasibility", "fail", text, figures)
+    else:
+        text = "the shared rows can all be met" if whole.rows else "there are no shared rows"
+        yield Finding("feasibility", "ok", text)
+        if found.verdict == "strict":
+            yield Finding(
+                "slater", "ok", "Slater's condition holds: some feasible point leaves every inequality slack"
+            )
+        else:
+            prices = (
+                "prices exist, but may not be unique" if found.polyhedral else "finite prices may not exist"
+            )
+            text = f"Slater's condition fails: {names} cannot be slack{together}, so {prices}"
+            yield Finding("slater", "warning", text, figures)
+    if unused := [row for row, count in zip(whole.rows, whole.A.getnnz(1), strict=True) if not count]:
+        yield Finding("unused_rows", "warning", f"no player uses {listed(unused)}", {"rows": unused})
+
+
+def costs(whole: Whole) -> Iterator[Finding]:
+    if noisy := whole.random_players():
+        if whole.game.solver.noise:
+            yield Finding(
+                "convexity", "warning", f"not checked, nor are η and θ: {listed(noisy)} has a random gradient"
+            )
+        else:
+            text = (
+                f"{listed(noisy)} gives different gradients at one point. If that is meant, set solver.noise"
+            )
+            yield Finding("code", "fail", text, {"players": noisy})
+        return
+    samples = Samples(whole) if whole.coded else None
+    if samples and samples.errors:
+        yield Finding(
+            "code", "fail", f"{samples.errors[0]}, which is inside its set. Narrow the set, or mend the cost"
+        )
+        if not samples.pairs:
+            return
+    if samples and (wrong := list(samples.inconsistent)):
+        text = f"the gradient of {listed(wrong)} is not the derivative of its value"
+        yield Finding("gradient", "fail", text, {"players": wrong})
+    how = "sampled" if samples else "exact"
+    if concave := not_convex(whole, samples):
+        text = (
+            f"the cost of {listed(concave)} is not convex: its curvature reaches {min(concave.values()):.4g}"
+        )
+        yield Finding(
+            "convexity", "fail", f"{text}. Costs are minimised: negate a profit", {"players": list(concave)}
+        )
+    else:
+        yield Finding("convexity", "ok", f"every cost is convex in its player's own decision ({how})")
+    yield _monotonicity(constants(whole, samples), samples, whole.game.solver.method)
+
+
+def _monotonicity(found: Constants, samples: Samples | None, method: str) -> Finding:
+    how = (
+        f"sampled at {samples.pairs} pairs of points" if samples else "exact" if found.exact else "estimated"
+    )
+    values = f"η = {found.eta:.6g}, θ = {found.theta:.6g} ({how})"
+    level: Level = "ok"
+    if found.sign > 0:
+        text = f"strongly monotone: {values}"
+    elif found.sign < 0:
+        where = f", most of all in the decisions of {listed(found.players)}" if found.players else ""
+        level, text = "fail", f"not monotone: {values}{where}. No method is sure to converge"
+    elif method in ("forward_backward", "inertial"):
+        level = "fail"
+        text = f"merely monotone: {values}, but {method} needs η > 0. Use auto or forward_backward_forward"
+    else:
+        text = f"merely monotone: {values}. There may be many equilibria, or none if a set is unbounded"
+    figures = {"eta": found.eta, "theta": found.theta, "exact": found.exact, "players": list(found.players)}
+    return Finding("monotonicity", level, text, figures)
+
+
+_RESIDUALS = {
+    "sets": ("every decision is in its player's set", "the decision of {} is outside its set"),
+    "rows": ("every shared row is met", "the row {} is violated"),
+    "stationarity": ("at these prices no player would move", "at these prices {} would move"),
+    "complementarity": (
+        "only rows that bind have a price",
+        "the price of {} is negative, or the row is slack",
+    ),
+    "best_response": ("no player gains by its best response", "{} saves {gain:.4g} by its best response"),
+}
+
+
+def result(
+    whole: Whole, decisions: Mapping[str, Array], multipliers: Mapping[str, float], allowed: float
+) -> Iterator[Finding]:
+    if noisy := whole.random_players():
+        text = f"cannot be verified: {listed(noisy)} has a random gradient. Check it against the mean costs"
+        yield Finding("result", "fail", text, {"players": noisy})
+        return
+    found = verify(whole, decisions, multipliers)
+    for key, residual in found.residuals().items():
+        good, (passed, failed) = residual.value <= allowed, _RESIDUALS[key]
+        text = passed if good else failed.format(listed([residual.worst]), gain=found.gain)
+        figures = {"residual": residual.value, "allowed": allowed, "worst": residual.worst}
+        yield Finding(f"result_{key}", "ok" if good else "fail", f"{text} ({residual.value:.1e})", figures)

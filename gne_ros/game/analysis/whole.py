@@ -1,0 +1,88 @@
+"""A game as one operator on the stacked decision, which is how every analysis sees it."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gne_ros.game import stack
+from gne_ros.game.arrays import Array
+from gne_ros.game.constraints import signs
+from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.game import Game
+from gne_ros.game.player import Player
+
+
+def is_quadratic(player: Player) -> bool:
+    return isinstance(player.cost, QuadraticCost | TotalsCost)
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    names = [name if name.isprintable() else repr(name) for name in names]
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+class Whole:
+    """The rows are A x <= b, or A x = b where `equal`: a `min` row has its sign turned."""
+
+    def __init__(self, game: Game) -> None:
+        self.game = game
+        self.spans = stack.spans(game)
+        self.players = [(player, self.spans[name]) for name, player in game.players.items()]
+        self.coded = [(player, span) for player, span in self.players if not is_quadratic(player)]
+        self.direct, self.effect, self.adds, self.c = stack.linear_part(game)
+        self.size = len(self.c)
+        self.rows = [row.name for row in game.constraints]
+        self.row_index = {row: r for r, row in enumerate(self.rows)}
+        self.signs = signs(game.constraints)
+        self.equal = np.array([row.kind == "equal" for row in game.constraints], dtype=bool)
+        self.A = sparse.csr_matrix(stack.row_matrix(game).multiply(self.signs[:, None]))
+        bounds = [
+            sum(player.share[row.name] for player, _ in self.players) if row.bound is None else row.bound
+            for row in game.constraints
+        ]
+        self.b = self.signs * bounds
+
+    def split(self, x: Array) -> dict[str, Array]:
+        return {name: x[span] for name, span in self.spans.items()}
+
+    def project(self, x: Array) -> Array:
+        return np.concatenate([player.project(x[span]) for player, span in self.players])
+
+    def gradient(self, x: Array) -> Array:
+        gradient = self.direct @ x + self.effect @ (self.adds @ x) + self.c
+        parts = self.split(x) if self.coded else {}
+        for player, span in self.coded:
+            gradient[span] = player.gradient(x[span], parts)
+        return gradient
+
+    def random_players(self) -> list[str]:
+        """Those whose gradient differs between two calls at one point."""
+        parts = self.split(self.start)
+        return [
+            p.name
+            for p, span in self.coded
+            if not np.allclose(*(p.gradient(self.start[span], parts) for _ in range(2)), rtol=1e-9, atol=0)  # type: ignore[arg-type]
+        ]
+
+    @cached_property
+    def start(self) -> Array:
+        return self.project(np.concatenate([player.start for player, _ in self.players]))
+
+    @cached_property
+    def box(self) -> Array:
+        """The lower and the upper corner of a box around the players' sets."""
+        return np.hstack([player.set.bounds(player.size) for player, _ in self.players])
+
+    @cached_property
+    def lengths(self) -> Array:
+        """How large each variable is likely to be, as far as its set, the rows and the start tell."""
+        entries = self.A.tocoo()
+        filling = np.zeros(self.size)
+        np.maximum.at(filling, entries.col, np.abs(self.b[entries.row] / entries.data))
+        widest = np.abs(self.box).max(0)
+        lengths = np.minimum(*(np.where(guess > 0, guess, np.inf) for guess in (filling, widest)))
+        lengths = np.maximum(np.where(np.isinf(lengths), 0, lengths), np.abs(self.start))
+        known = lengths > 0
+        return np.where(known, lengths, np.median(lengths[known]) if known.any() else 1.0)
