@@ -29,7 +29,7 @@ class Process:
 
     @property
     def program(self) -> list[str]:
-        """The command, without ROS arguments. -P keeps a checkout in the working folder from being imported."""
+        """The command without ROS arguments. -P keeps the working folder off the import path."""
         return [sys.executable, "-P", "-m", self.module, *self.arguments]
 
     def command(self, fleet_namespace: str = "", ros_args: Sequence[str] = ()) -> list[str]:
@@ -54,7 +54,7 @@ def join_namespace(*parts: str) -> str:
     joined = "".join(f"/{part.strip('/')}" for part in parts if part.strip("/"))
     if not _NAMESPACE.fullmatch(joined):
         raise InputError(
-            f"ROS cannot use {joined!r}: each part takes ASCII letters, digits and underscores, and no digit first",
+            f"ROS cannot use {joined!r}: each part takes ASCII letters, digits and _, and no digit first",
             "namespace",
         )
     return joined or "/"

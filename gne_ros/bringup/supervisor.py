@@ -12,8 +12,8 @@ from typing import Self
 
 _GRACE = 5.0  # seconds between SIGTERM and SIGKILL
 
-# Both wait for the end of their input, which comes when the parent closes it or dies in any way. The warden leads
-# the children's process group and kills all of it. It holds the sweeper's input open, so the sweeper comes second.
+# Both wait for the end of their input, which comes when the parent closes it or dies in any way. The warden
+# leads the children's process group and kills all of it. Until then it holds the sweeper's input open.
 _WARDEN = "trap '' HUP INT TERM; read -r _; kill -KILL 0"
 _SWEEPER = """trap '' HUP INT TERM; read -r _; rm -rf -- "$0" || { sleep 1; rm -rf -- "$0"; }"""
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout
 
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:
-    """Keep standard output for the result: whatever Python, a C library or a child prints goes to standard error."""
+    """Keep standard output for the result, whatever Python code, a C library or a child prints."""
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)

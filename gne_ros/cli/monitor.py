@@ -23,9 +23,12 @@ def main(args: argparse.Namespace) -> int:
     topology = load_monitor(args.file)
     require_ros()
     from gne_ros.nodes.monitor import MonitorNode
+    from gne_ros.nodes.robots import markers
     from gne_ros.nodes.spin import spin
 
     def build() -> list[MonitorNode]:
-        return [MonitorNode(topology, args.output, args.exit_on_convergence)]
+        monitor = MonitorNode(topology, args.output, args.exit_on_convergence)
+        markers.attach(monitor, args.file)
+        return [monitor]
 
     return spin(build, args.ros_args)

@@ -33,9 +33,9 @@ def main(args: argparse.Namespace) -> int:
         game = common.load_game(args)
         require_ros()
     if args.robots:
-        from gne_ros.testing.loop import run_robots
+        from gne_ros.cli.robot import run_loop
 
-        return run_robots(game, args)
+        return run_loop(game, args)
     from gne_ros.bringup.local import run
 
     with stdout_to_stderr():

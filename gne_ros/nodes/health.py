@@ -75,7 +75,7 @@ def _sentence(status: PlayerStatus) -> str:
     state = State(status.state)
     words = f"{state.name.lower()} at round {status.round} of epoch {status.epoch}"
     detail = status.detail
-    if state == State.STALLED and not all(name in detail for name in status.waiting_for):
+    if state == State.STALLED and status.waiting_for and not detail.startswith("waiting for"):
         detail = "; ".join(filter(None, [f"waiting for {', '.join(status.waiting_for)}", detail]))
     elif state == State.CONVERGED:
         detail = detail or f"KKT residual {status.residual:.1e}"

@@ -25,9 +25,10 @@ _SILENCE = 4.0  # seconds; a player whose epoch has not ended reports more often
 
 
 class MonitorNode(Node):
-    """Publishes, logs and records the fleet's progress. `output` and `exit_on_convergence` are parameter defaults.
+    """Publishes, logs and records the fleet's progress.
 
-    `on_progress` is called with each sampled round, and `on_result` whenever an epoch has ended.
+    `output` and `exit_on_convergence` are the defaults of the parameters so named. Each of `on_progress` is
+    called with every sampled round, and each of `on_result` whenever an epoch has ended.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class MonitorNode(Node):
         self._heard: dict[str, float] = {}
         self._strangers: set[str] = set()
         self._finished: object = None  # names the last epoch whose result was handed on
+        self._ending = self.standing
         self._unfinished = True
         self._logged: Progress | None = None
         self._next_log = 0.0
@@ -71,7 +73,7 @@ class MonitorNode(Node):
         self._publish()
 
     def close(self, result: Result | None = None) -> None:
-        """End the record. An epoch that is still running is recorded as `result`, or as the observer has it."""
+        """End the record. An epoch that still runs is recorded as `result`, or as the observer has it."""
         if self.recorder:
             if self._unfinished:
                 self.recorder.finish(result or self.observer.result())
@@ -111,13 +113,16 @@ class MonitorNode(Node):
     def _finish(self) -> None:
         epoch = max((status.epoch, status.session) for status in self.observer.statuses.values())
         if epoch == self._finished:
+            if self.standing != self._ending:  # a player was paused meanwhile
+                self._announce(self._ending)
             return
         self._finished, self._unfinished = epoch, False
         result = self.observer.result()
         if self.recorder:
             self.recorder.finish(result)
         self._log_progress()
-        self._announce(Standing(result.status, (), result.detail))
+        self._ending = Standing(result.status, (), result.detail)
+        self._announce(self._ending)
         for call in self.on_result:
             call(result)
         if self._exits:

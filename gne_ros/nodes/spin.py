@@ -1,4 +1,4 @@
-"""What every node's process shares: starting ROS, spinning, stopping, waking on time, and its place in the graph."""
+"""What every node shares: starting ROS, spinning, stopping, waking on time, and its place in the graph."""
 
 import math
 import os
@@ -25,6 +25,7 @@ from gne_ros.game.errors import InputError
 Build = Callable[[], Sequence[Node]]
 
 _GRACE = 4.0  # seconds that a callback may hold up the exit after a signal
+_LONG = 3600.0  # seconds
 _NAMESPACE_RULE = re.compile(r"(?:(\w+):)?__ns:=(.*)")
 _BAD_ARGUMENTS = (rclpy_implementation.RCLInvalidROSArgsError, rclpy_implementation.UnknownROSArgsError)
 
@@ -83,7 +84,9 @@ def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
         threading.Thread(target=watch, daemon=True).start()
         _endings.append(finish)
         try:
-            executor.spin_until_future_complete(done)
+            while not done.done():
+                # Given no timeout, the events executor of rclpy 9.1.2 on PyPI hangs once it is idle.
+                executor.spin_until_future_complete(done, _LONG)
         finally:
             _endings.remove(finish)
             stopped.set()
@@ -100,7 +103,7 @@ def stop(code: int = 0) -> None:
 def _signals() -> Iterator[Callable[[], bool]]:
     """Turn SIGINT and SIGTERM into something that a thread can wait for; the wait gives False at the end.
 
-    rclpy's own handlers end the context under a running callback, and Python's do not run while an executor waits.
+    rclpy's handlers end the context under a running callback. Python's do not run while an executor waits.
     """
     wanted = (signal.SIGINT, signal.SIGTERM)
     reader, writer = os.pipe()
@@ -125,10 +128,10 @@ def _signals() -> Iterator[Callable[[], bool]]:
 
 
 class Alarm:
-    """Calls back once, no later than the earliest deadline set, on the steady clock whatever use_sim_time says.
+    """Calls back once, at the earliest deadline set, on the steady clock whatever use_sim_time says.
 
-    A later deadline does not move an earlier one, so setting it after every message costs nothing. The callback
-    sets the next.
+    A later deadline does not move an earlier one, so setting it after every message costs nothing. The
+    callback sets the next.
     """
 
     def __init__(self, node: Node, callback: Callable[[], None]) -> None:
@@ -141,13 +144,16 @@ class Alarm:
         """`deadline` is in the seconds of time.monotonic()."""
         if deadline < self._deadline:
             self._deadline = deadline
-            self._timer.timer_period_ns = int(1e9 * min(max(deadline - time.monotonic(), 1e-5), 1e6))
+            self._timer.timer_period_ns = int(1e9 * min(max(deadline - time.monotonic(), 1e-6), _LONG))
             self._timer.reset()
 
     def _ring(self) -> None:
         self._timer.cancel()
-        self._deadline = math.inf
-        self._callback()
+        deadline, self._deadline = self._deadline, math.inf
+        if time.monotonic() < deadline:  # the events executor may dispatch a timer twice
+            self.set(deadline)
+        else:
+            self._callback()
 
 
 def declare(node: Node, name: str, default: Any, description: str) -> Any:

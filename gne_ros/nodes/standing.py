@@ -31,14 +31,9 @@ def standing(
     if stalled:
         awaited = dict.fromkeys(name for status in stalled.values() for name in status.waiting_for)
         causes = tuple(name for name in awaited if name not in stalled) or tuple(awaited)
-        nearest = [name for name, status in stalled.items() if set(status.waiting_for) & set(causes)] or [
-            *stalled
-        ]
-        # A mistake in deployment takes more words than a silence, and is what the operator needs to read.
-        witness = max(
-            nearest, key=lambda name: len(stalled[name].detail) - len("".join(stalled[name].waiting_for))
-        )
-        return Standing("stalled", causes, f"{witness} says: {stalled[witness].detail}")
+        nearest = [status for status in stalled.values() if set(status.waiting_for) & set(causes)]
+        reasons = {why for status in nearest or stalled.values() for why in status.detail.split("; ")}
+        return Standing("stalled", causes, "; ".join(sorted(reasons - {""})[:_MOST_NAMED]))
     if unheard or not statuses:
         return Standing("starting", tuple(unheard), f"nothing heard from {listed(unheard)}")
     newest = max(status.epoch for status in statuses.values())
