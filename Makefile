@@ -1,20 +1,28 @@
-# make demo   run the paper's game as 20 player processes and a monitor
-# make test   run every test but those with simulated robots
-# make hil    run the tests with simulated robots
-# make bench  measure speed and memory
-# make lint   check style and types
-# Each first runs `make setup`, which builds .venv and does nothing while that is up to date.
+# make demo         run the paper's game as 20 player processes and a monitor
+# make test         run every test but those with simulated robots
+# make hil          run the tests with simulated robots
+# make bench        measure speed and memory
+# make lint         check style and types
+# make test-jazzy   run the tests that start nodes on ROS 2 Jazzy, in .venv-jazzy
+# make test-oldest  run the other tests with the libraries of Ubuntu 24.04, in .venv-oldest
+# Each first runs `make setup`, which builds the environment and does nothing while that is up to date.
 
 PYTHON ?= python3
 VENV ?= .venv
-EXTRAS ?= test,lint
-TESTS ?= test --ignore=test/hil
-BIN = $(VENV)/bin
+INSTALL = -e ".[test,lint]"
+TESTS = test --ignore=test/hil
 
-.PHONY: setup demo test hil bench lint
+BIN = $(VENV)/bin
+NODE_TESTS = test/nodes test/network
+AS_ON_UBUNTU = INSTALL='-e ".[test]" -c requirements/ubuntu-24.04.txt'
+
+# The ROS 2 wheels set the library path once for a process and its children; each environment needs its own.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: setup demo test hil bench lint test-jazzy test-oldest
 
 setup:
-	@sh scripts/setup-venv "$(PYTHON)" "$(VENV)" -e ".[$(EXTRAS)]" $(PIP_ARGS)
+	@sh scripts/setup-venv "$(PYTHON)" "$(VENV)" $(INSTALL)
 
 demo: setup
 	$(BIN)/gne run cournot20
@@ -23,12 +31,19 @@ test: setup
 	$(BIN)/python -m pytest $(TESTS)
 
 hil: setup
-	$(BIN)/python -m pytest test/hil $(HIL)
+	$(BIN)/python -m pytest --confcutdir=test/hil test/hil $(HIL)
 
 bench: setup
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements/bench.txt
 	$(BIN)/python -m benchmarks $(BENCH)
 
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-jazzy:
+	GNE_ROS_DISTRO=jazzy $(MAKE) test VENV=.venv-jazzy $(AS_ON_UBUNTU) TESTS="$(NODE_TESTS)"
+
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest $(AS_ON_UBUNTU) TESTS="$(TESTS) $(addprefix --ignore=,$(NODE_TESTS) test/install)"

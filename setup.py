@@ -1,4 +1,4 @@
-"""Build with pip where there is no ROS: run CMakeLists.txt against the ROS 2 wheels and pack what it installs.
+"""Build with pip where there is no ROS: run CMakeLists.txt on the ROS 2 wheels and pack what it installs.
 
 GNE_ROS_DISTRO picks the wheels, from the lists in requirements/.
 """
@@ -52,7 +52,8 @@ def cmake_install(build: Path, stage: Path) -> None:
         ["--build", build],
         ["--install", build],
     ):
-        subprocess.run(["cmake", *step], env=env, check=True)
+        if subprocess.call(["cmake", *step], env=env):
+            sys.exit("The ROS messages could not be built; CMake's output above says why.")
 
 
 class BuildWithCMake(build_ext):
@@ -107,6 +108,7 @@ setup(
     version=ElementTree.parse(ROOT / "package.xml").findtext("version"),
     setup_requires=requirements(f"{DISTRO}-build"),
     install_requires=requirements("libraries", DISTRO),
+    extras_require={extra: requirements(extra) for extra in ("test", "lint", "bench")},
     packages=[],
     data_files=[],
     distclass=BinaryDistribution,
