@@ -29,6 +29,7 @@ _STYLE: dict[str, Any] = {
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "font.size": 8.5,
     "grid.color": "#e9edf1",
+    "legend.columnspacing": 1.2,
     "legend.edgecolor": "none",
     "lines.linewidth": 1.4,
     "svg.fonttype": "none",  # text stays text, and the browser finds glyphs for any script

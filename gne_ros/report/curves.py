@@ -22,7 +22,7 @@ _MEASURES = {
     ),
     "distance": (
         "Distance to the equilibrium",
-        "‖xₖ − x*‖ / ‖x*‖, where x* is the point at which the run ended.",
+        "‖xₖ − x*‖ / ‖x*‖, with x* where the run ended: so the very end falls too steeply.",
     ),
     "step_length": ("Step length", "‖xₖ − xₖ₋₁‖: how far all decisions moved in one round."),
     "disagreement": ("Multiplier disagreement", "‖(L ⊗ I) λₖ‖: zero when all players hold the same prices."),
@@ -37,6 +37,8 @@ _OF_ROWS = ("disagreement", "complementarity", "violation")
 
 def needs_log_rounds(runs: Sequence[Run]) -> bool:
     """Whether a linear axis would squeeze a run, or the start of one, against its left edge."""
+    if len(runs) == 1 and len(runs[0].spans) > 1:
+        return False  # a logarithmic one would squeeze the later epochs
     lengths = [run.length for run in runs if run.length]
     return bool(lengths) and max(lengths) > min(10 * min(lengths), 5000)
 
@@ -51,7 +53,7 @@ def convergence(runs: Sequence[Run], log_rounds: bool) -> list[Picture]:
             if any(run.record.status != "converged" for run in runs):
                 title, caption = (
                     "Distance to the last iterate",
-                    f"{caption} Unless it converged, that is no equilibrium.",
+                    f"{caption} Only a converged run ends at the equilibrium.",
                 )
             if any(
                 sum(x.shape[1] for x in r.record.decisions.values()) < sum(r.record.sizes.values())
@@ -61,14 +63,14 @@ def convergence(runs: Sequence[Run], log_rounds: bool) -> list[Picture]:
         figure, (axes,) = panels(1, FULL_WIDTH / 3, 2.8)
         measure(axes, runs, key, log_rounds)
         axes.set_title(title)
-        _legend(figure, runs, across=2)
+        _legend(figure, runs)
         pictures.append(Picture(key.replace("_", "-") + "-log" * log_rounds, title, caption, svg(figure)))
     return pictures
 
 
 def measure(axes: Axes, runs: Sequence[Run], key: str, log_rounds: bool) -> None:
     """One measure on a logarithmic axis, where a zero is a line that leaves by the bottom."""
-    curves = [run.curve(run.distance() if key == "distance" else run.record.figures[key]) for run in runs]
+    curves = [run.curve(run.distance() if key == "distance" else run.measure(key)) for run in runs]
     values = np.concatenate([values for _, values in curves])
     if not (values > 0).any():
         notice(axes, "zero in every recorded round" if (values == 0).any() else "too few rounds recorded")
@@ -137,14 +139,13 @@ def _panels(
     lines: Callable[[Run, str], Array],
     bound: Callable[[Run, str], Array] | None = None,
 ) -> Picture:
-    # Most of the movement is in the first rounds; but epochs laid end to end need a linear axis.
-    log_rounds = all(len(run.spans) == 1 for run in runs) and max(run.length for run in runs) > 50
+    log_rounds = needs_log_rounds(runs)
     figure, plots = panels(
         len(keys), FULL_WIDTH * min(len(keys) / 3, 1), 2.2, 3 if len(keys) in (5, 6) else 4
     )
     for axes, key in zip(plots, keys, strict=True):
         axes.set_title(legible(key, 26))
-        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         _along_rounds(axes, runs, log_rounds)
         if name == "decisions" and len(runs) == 1:
             axes.set_prop_cycle(color=COLOURS)
@@ -160,7 +161,7 @@ def _panels(
             _plot(axes, rounds, values, **look, **thin)
             if bound:
                 axes.plot(*run.curve(bound(run, key)), color=INK, linestyle=":", linewidth=1)
-    _legend(figure, runs, across=min(len(keys) + 1, 4))
+    _legend(figure, runs)
     return Picture(name, title, caption, svg(figure))
 
 
@@ -193,12 +194,13 @@ def _count(value: float, _: object) -> str:
     return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e3 else f"{value:g}"
 
 
-def _legend(figure: Figure, runs: Sequence[Run], across: int) -> None:
+def _legend(figure: Figure, runs: Sequence[Run]) -> None:
     """Name the runs in a strip below the plots, so that a figure can stand alone."""
     if len(runs) < 2:
         return
     width, height = figure.get_size_inches()
-    across = max(1, min(len(runs), across, int(width / (0.6 + 0.07 * max(len(run.label) for run in runs)))))
+    needs = [0.45 + 0.07 * len(run.label) for run in runs]  # inches
+    across = len(runs) if sum(needs) < width else max(1, int(width / max(needs)))
     strip = 0.1 + 0.18 * -(-len(runs) // across)
     figure.set_size_inches(width, height + strip)
     figure.set_layout_engine("constrained", rect=(0, strip / (height + strip), 1, height / (height + strip)))

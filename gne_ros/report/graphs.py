@@ -35,7 +35,7 @@ def graphs(record: Record) -> list[Picture]:
 
 def _picture(title: str, caption: str, names: Sequence[str], edges: Edges | None, directed: bool) -> Picture:
     figure, (axes,) = panels(1, FULL_WIDTH / 2, 2.6 if not 3 < len(names) <= _MOST_DRAWN else 4.2)
-    axes.set_title(title)
+    figure.suptitle(title, x=0.01, ha="left", fontsize=9.5)
     if edges is None:
         notice(axes, "too many links to record")
     else:
@@ -62,8 +62,6 @@ def _degrees(axes: Axes, degrees: Sequence[int]) -> None:
 
 
 def _places(graph: nx.Graph) -> dict[str, Any]:
-    if len(graph) < 4 or not nx.is_connected(graph) or nx.density(graph) > 0.5:
-        return nx.circular_layout(graph)
     # Spreading the players over their ranks along each axis opens up cliques, whose names would overlap.
     places = np.array(list(nx.kamada_kawai_layout(graph).values()))
     places = places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long side across
@@ -74,7 +72,9 @@ def _places(graph: nx.Graph) -> dict[str, Any]:
 
 
 def _draw(axes: Axes, graph: nx.Graph, one_way: Edges) -> None:
-    places, names = _places(graph), list(graph)
+    on_a_circle = len(graph) < 4 or not nx.is_connected(graph) or nx.density(graph) > 0.5
+    places, names = nx.circular_layout(graph) if on_a_circle else _places(graph), list(graph)
+    axes.set_aspect("equal" if on_a_circle else "auto")
     named, crowded = len(names) <= _MOST_NAMED, graph.number_of_edges() > 400
     stem = os.path.commonprefix(names).rstrip("0123456789") if len(names) > 1 else ""
     short = {name: name.removeprefix(stem) for name in names}
@@ -121,6 +121,6 @@ def _draw(axes: Axes, graph: nx.Graph, one_way: Edges) -> None:
             }
             axes.annotate(legible(name, 20), places[name], bbox=backing, fontsize=8, **below)
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = np.maximum(high - low, 0.5) * (0.06 if inside or not named else 0.14)
+    margin = np.maximum(high - low, 0.5) * (0.08 if inside or not named else 0.14)
     axes.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(low[1] - margin[1], high[1] + margin[1]))
     axes.set_axis_off()

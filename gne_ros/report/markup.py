@@ -13,9 +13,11 @@ body { margin: 0 auto; padding: 24px 20px 48px; max-width: 1140px; background: #
 h1 { margin: 0; font-size: 28px } h1 + p { margin: 0 0 18px; color: #52606d }
 h2 { margin: 36px 0 12px; padding-top: 14px; border-top: 1px solid #d9dfe5; font-size: 20px }
 h3 { margin: 24px 0 6px; font-size: 16px }
-.scroll { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: 6px 28px 6px 0; border-bottom: 1px solid #e9edf1; text-align: left; vertical-align: top;
+.scroll { overflow-x: auto } table { border-collapse: collapse; font-size: 14px;
+  font-variant-numeric: tabular-nums }
+th, td { padding: 6px 22px 6px 0; border-bottom: 1px solid #e9edf1; text-align: left; vertical-align: top;
   overflow-wrap: break-word; max-width: 34em }
+th, td b, time { white-space: nowrap }
 th { color: #52606d; font-size: 13px; font-weight: 600; border-color: #cbd2d9 }
 .swatch { display: inline-block; width: 12px; height: 12px; margin-right: 8px; border-radius: 3px }
 .good, .bad { padding: 2px 9px; border-radius: 10px; font-weight: 600; white-space: nowrap }
@@ -42,7 +44,9 @@ def tag(name: str, /, *children: str, **attributes: str) -> Markup:
     opening = "".join(f' {key.rstrip("_")}="{html.escape(value)}"' for key, value in attributes.items())
     inner = "".join(child if isinstance(child, Markup) else html.escape(legible(child)) for child in children)
     closing = "" if name in ("img", "input", "meta") else f"</{name}>"
-    return Markup(f"<{name}{opening}>{inner}{closing}" + "\n" * (name not in ("span", "td", "th", "b")))
+    return Markup(
+        f"<{name}{opening}>{inner}{closing}" + "\n" * (name not in ("span", "td", "th", "b", "time"))
+    )
 
 
 def table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> Markup:

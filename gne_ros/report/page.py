@@ -100,21 +100,22 @@ def _summary(runs: Sequence[Run]) -> Markup:
                 f"{rounds:,}",
                 _number(result.residual if result else last["residual"], ".1e"),
                 _number(last["seconds"], ",.2f"),
-                _settings(record),
-                record.started.replace("T", " ").removesuffix("+00:00"),
+                _settings(run),
+                tag("time", record.started.replace("T", " ").removesuffix("+00:00")),
             )
         )
     return table(("run", "status", "rounds", "KKT residual", "seconds", "settings", "started (UTC)"), lines)
 
 
-def _settings(record: Record) -> str:
-    solver = record.solver
+def _settings(run: Run) -> str:
+    solver = run.record.solver
     steps = solver.get("steps") if solver["method"] != "auto" else None
     given = dict(steps) if isinstance(steps, dict) else {"steps": steps}
     given |= {"alpha": solver.get("alpha")} if solver["method"] == "inertial" else {}
     given |= {"tolerance": solver["tolerance"]}
     words = [f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}" for k, v in given.items() if v is not None]
-    return ", ".join([solver["method"], *words, *["noisy gradients"] * bool(solver.get("noise"))])
+    method = [] if solver["method"] in run.label else [solver["method"]]
+    return ", ".join([*method, *words, *["noisy gradients"] * bool(solver.get("noise"))])
 
 
 def _notes(run: Run) -> Iterator[Markup]:

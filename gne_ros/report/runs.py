@@ -50,6 +50,13 @@ class Run:
         values = np.where(np.abs(values) < _LARGEST, values, np.nan)
         return np.insert(self.rounds, gaps, np.nan), np.insert(values, gaps, np.nan, axis=0)
 
+    def measure(self, key: str) -> Array:
+        """A recorded figure, without the first rounds, in which `auto` holds still and agrees its scales."""
+        values = self.record.figures[key].copy()
+        for span in self.spans if self.record.solver["method"] == "auto" else ():
+            values[span][: np.argmax(self.record.figures["step_length"][span] > 0)] = np.nan
+        return values
+
     def distance(self) -> Array:
         """How far the traced decisions are from the last of their epoch, relative to those."""
         x = np.hstack(list(self.record.decisions.values()))

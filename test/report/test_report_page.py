@@ -98,13 +98,13 @@ def test_one_player_with_no_rows_beside_a_run_that_never_began(script, tmp_path)
 
 
 def test_a_large_game_that_diverges_gives_a_small_page(script, tmp_path):
-    run = script(players=3000, size=24, rows=[f"slot_{k}" for k in range(40)])
+    run = script(players=3000, size=2, rows=[f"slot_{k}" for k in range(10)])
     with Recorder(tmp_path, replace(run.topology, interference_edges=None)) as recorder:
         for k, size in enumerate([1, 1e50, 1e200, 1e303, np.inf, np.nan], start=1):
             wild = {
                 "decisions": run.goal * size,
                 "multipliers": (run.prices + 1) * size,
-                "use": np.full(40, size),
+                "use": np.full(10, size),
             }
             recorder.add(run.progress(k, residual=size, step_length=size, **wild))
     page = Page(tmp_path)

@@ -1,0 +1,43 @@
+"""Games to measure, and what several sections ask of them."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gne_ros.game.game import Game
+from gne_ros.game.result import Result
+from gne_ros.protocol.messages import Outgoing
+from gne_ros.simulation.faulty import Faults
+from gne_ros.simulation.network import VirtualFleet
+
+
+def generated(folder: Path, model: str, players: int) -> Path:
+    """A scenario file for the seeded `cournot` or `charging` generator, with 24 rows."""
+    path = folder / f"{model}{players}.json"
+    path.write_text(
+        json.dumps({"version": 1, "model": {"type": f"random_{model}", "players": players, "seed": 0}})
+    )
+    return path
+
+
+def distance(decisions: Mapping[str, Any], reference: Result) -> float:
+    """Relative, in the 2-norm."""
+    x, exact = (
+        np.concatenate([d[name] for name in reference.decisions]) for d in (decisions, reference.decisions)
+    )
+    return float(np.linalg.norm(x - exact) / np.linalg.norm(exact))
+
+
+def scaled_cost(game: Game, name: str, factor: float) -> dict[str, Any]:
+    """The live change that multiplies the linear term of a player's cost."""
+    return {"cost.c": factor * vars(game.players[name].cost)["c"]}
+
+
+def traffic(game: Game, seconds: float) -> list[Outgoing]:
+    """All that the players say in the first virtual seconds of a solve, with 5 ms to a delivery."""
+    said: list[Outgoing] = []
+    VirtualFleet(game, Faults(delay=0.005), said.append).run(until=seconds)
+    return said

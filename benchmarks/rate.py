@@ -1,0 +1,98 @@
+"""The fleet's round rate beside a bare relay's, what the monitor costs, and a player's memory."""
+
+import json
+import sys
+import time
+from collections import defaultdict
+from statistics import median
+from typing import Any, Self
+
+from std_msgs.msg import UInt32
+
+from benchmarks.games import traffic
+from benchmarks.live import Domain, Fleet, bare_node_megabytes
+from benchmarks.tables import spread, table, target
+from gne_ros.game.game import Game
+from gne_ros.nodes import wire
+from gne_ros.protocol.messages import Decision, Multiplier, PlayerStatus
+from gne_ros.scenario.load import load
+
+_KINDS = {Decision: "decision", Multiplier: "multiplier", PlayerStatus: "status"}
+
+
+class Relays(Domain):
+    def start(self, game: Game) -> Self:
+        said: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        for message in traffic(game, 0.6):
+            if type(message) in _KINDS and message.round:
+                ros = wire.to_ros(message)
+                fields = {key: getattr(ros, key) for key in ros.get_fields_and_field_types()}
+                said[message.sender][_KINDS[type(message)]].append(fields)
+        for name in game.players:
+            config = game.player_config(name)
+            reads = [(j, "decision") for j in config.reads] + [(j, "multiplier") for j in config.neighbours]
+            file = self.supervisor.folder / f"{name}.json"
+            file.write_text(json.dumps({"name": name, "reads": reads, "said": said[name]}, default=list))
+            self.supervisor.start(name, [sys.executable, "-m", "benchmarks.relay", str(file)])
+        self.first, self._goal = next(iter(game.players)), 0
+        self.listen(self.first)
+        self._go = self.node.create_publisher(UInt32, "/go", wire.LATCHED)
+        return self
+
+    def run(self, rounds: int) -> tuple[int, float]:
+        self._goal += rounds
+        start = time.perf_counter()
+        self._go.publish(UInt32(data=self._goal))
+        self.wait(
+            lambda: self.first in self.statuses and self.statuses[self.first].round == self._goal, "the relay"
+        )
+        return rounds, time.perf_counter() - start
+
+
+def measure(quick: bool) -> str:
+    game = load("river_basin" if quick else "cournot20")
+    bare = bare_node_megabytes()
+    with Relays() as relays, Fleet() as alone, Fleet() as watched:
+        relays.start(game).run(100)
+        rounds, _ = alone.start(game).solve_again()
+        watched.start(game, monitor=True).solve_again()
+        turns = [lambda: relays.run(rounds), alone.solve_again, watched.solve_again]
+        rates: list[list[float]] = [[], [], []]
+        for repeat in range(3 if quick else 15):
+            for k in ((repeat + k) % 3 for k in range(3)):
+                time.sleep(0.3)  # the last group falls quiet
+                done, seconds = turns[k]()
+                rates[k].append(done / seconds)
+        relay_memory, memory = ([group.megabytes(name) for name in game.players] for group in (relays, alone))
+
+    of_relay = [ours / theirs for theirs, ours in zip(*rates[:2], strict=True)]
+    of_alone = [ours / theirs for theirs, ours in zip(*rates[1:], strict=True)]
+    speed = [
+        ["bare relay", spread(rates[0]), "", ""],
+        ["fleet", spread(rates[1]), spread(of_relay), target("at least 0.7", median(of_relay) >= 0.7)],
+        [
+            "fleet and a recording monitor",
+            spread(rates[2]),
+            spread(of_alone),
+            target("over 0.85", median(of_alone) > 0.85),
+        ],
+    ]
+    size = [
+        ["bare node, alone", bare, 1, ""],
+        ["relay, the largest", max(relay_memory), max(relay_memory) / bare, ""],
+        [
+            "player, the largest",
+            max(memory),
+            max(memory) / bare,
+            target("at most 1.5", max(memory) <= 1.5 * bare),
+        ],
+    ]
+    return "\n\n".join(
+        [
+            table(
+                (f"`{game.name}`, {len(rates[0])} turns", "rounds a second", "of the line above", "target"),
+                speed,
+            ),
+            table(("process", "resident memory, MB", "times a bare node's", "target"), size),
+        ]
+    )

@@ -1,0 +1,82 @@
+"""A stand-in for one player that does no arithmetic: `python -m benchmarks.relay FILE`.
+
+It replays messages that the player once sent, in lockstep with the same neighbours, with the player's
+executor and quality of service. Of a message it reads only the round. On `go` it runs up to the round given.
+"""
+
+import json
+import sys
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import UInt32
+
+from gne_ros import msg
+from gne_ros.nodes import wire
+from gne_ros.nodes.spin import Alarm, spin
+
+TYPES = {"decision": msg.Decision, "multiplier": msg.Multiplier, "status": msg.PlayerStatus}
+_STATUS_PERIOD = 0.2
+
+
+class Relay(Node):
+    def __init__(self, part: dict[str, Any]) -> None:
+        super().__init__("relay", namespace=part["name"])
+        self.round = self.goal = self.reported = self.reports = 0
+        self.messages = {
+            kind: [TYPES[kind](**fields) for fields in said] for kind, said in part["said"].items()
+        }
+        self.outlets = {
+            kind: self.create_publisher(
+                TYPES[kind], f"gne/{kind}", wire.STATUS_WRITER if kind == "status" else wire.PEER_WRITER
+            )
+            for kind in TYPES
+        }
+        self.heard = [0] * len(part["reads"])
+        for k, (peer, kind) in enumerate(part["reads"]):
+            self.create_subscription(
+                TYPES[kind], wire.topic("", peer, kind), partial(self.hear, k), wire.PEER_READER
+            )
+        self.create_subscription(UInt32, "/go", self.go, wire.LATCHED)
+        self.alarm = Alarm(self, self.report)
+
+    def go(self, goal: Any) -> None:
+        self.goal = goal.data
+        self.advance()
+        self.report()
+
+    def hear(self, k: int, message: Any) -> None:
+        if message.round <= self.heard[k] < self.round == self.goal:
+            self.alarm.set(time.monotonic() + _STATUS_PERIOD)  # a peer has missed the last round
+        self.heard[k] = max(self.heard[k], message.round)
+        self.advance()
+
+    def advance(self) -> None:
+        while self.round < self.goal and min(self.heard) >= self.round:
+            self.round += 1
+            self.send("decision", self.round)
+            self.send("multiplier", self.round)
+            if self.round == self.goal:
+                self.send("status", self.reports)
+
+    def report(self) -> None:
+        """The status at the player's rate, and the round again if it seems to be lost."""
+        if self.round == self.reported:
+            self.send("decision", self.round)
+            self.send("multiplier", self.round)
+        self.reported, self.reports = self.round, self.reports + 1
+        self.send("status", self.reports)
+        if self.round < self.goal:
+            self.alarm.set(time.monotonic() + _STATUS_PERIOD)
+
+    def send(self, kind: str, k: int) -> None:
+        message = self.messages[kind][k % len(self.messages[kind])]
+        message.round = self.round
+        self.outlets[kind].publish(message)
+
+
+if __name__ == "__main__":
+    sys.exit(spin(lambda: [Relay(json.loads(Path(sys.argv[1]).read_text()))]))

@@ -1,0 +1,46 @@
+"""Rounds from start to stop: draws of the paper's game, the paper's own settings, and every shipped game."""
+
+from statistics import median
+
+from benchmarks.games import distance
+from benchmarks.tables import error_text, spread, table, target
+from gne_ros.game.result import Result
+from gne_ros.models.cournot import paper_draw
+from gne_ros.report.paper import SETTINGS
+from gne_ros.scenario.load import load
+from gne_ros.scenario.shipped import config_dir
+from gne_ros.simulation.perfect import solve
+
+
+def measure(quick: bool) -> str:
+    games = [paper_draw(seed) for seed in range(3 if quick else 20)]
+    auto = [_rounds(solve(game)) for game in games]
+    met = median(auto) <= 400 and max(auto) <= 1000
+    lines = [["`auto`", len(auto), spread(auto), 1, target("median at most 400, none over 1,000", met)]]
+    for solver in () if quick else SETTINGS[:2]:
+        rounds = [_rounds(solve(game.with_solver(**vars(solver)))) for game in games[:3]]
+        ratios = [theirs / ours for theirs, ours in zip(rounds, auto, strict=False)]
+        lines.append(
+            [f"`{solver.method}`, the paper's settings", len(rounds), spread(rounds), spread(ratios), ""]
+        )
+
+    shipped = []
+    for path in sorted((config_dir() / "scenarios").glob("*.yaml")):
+        game = load(path)
+        result, tight = solve(game), solve(game, tolerance=game.solver.accuracy / 1e4)
+        error = error_text(distance(result.decisions, tight)) if tight.converged else "not known"
+        shipped.append(
+            [f"`{path.stem}`", len(game.players), len(game.constraints), result.status, result.rounds, error]
+        )
+    return "\n\n".join(
+        [
+            table(("method", "draws", "rounds", "times `auto`'s on the same draw", "target"), lines),
+            table(("shipped game", "players", "rows", "status", "rounds", "error of the decisions"), shipped),
+        ]
+    )
+
+
+def _rounds(result: Result) -> int:
+    if not result.converged:
+        raise RuntimeError(f"{result.method} ended {result.status} on a draw of the paper's game")
+    return result.rounds

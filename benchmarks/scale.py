@@ -1,0 +1,55 @@
+"""`gne solve` from 1,000 to 10,000 players."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from benchmarks import child
+from benchmarks.games import generated
+from benchmarks.tables import table, target
+from gne_ros.scenario.load import load
+from gne_ros.simulation.perfect import solve
+
+_GROWING = ("loading, s", "a round, ms", "peak memory, MB", "of it the game's, MB")
+
+
+def measure(quick: bool) -> str:
+    sizes = (50, 500) if quick else (1000, 10_000)
+    lines = []
+    with tempfile.TemporaryDirectory() as folder:
+        for model in ("cournot", "charging"):
+            paths = [str(generated(Path(folder), model, players)) for players in sizes]
+            small, large = (child.call("benchmarks.scale:one", path) for path in paths)
+            growth = [large[key] / small[key] for key in _GROWING]
+            fits = large["status"] == "converged" and large["peak memory, MB"] < 1000
+            lines += [
+                [model, sizes[0], *small.values(), ""],
+                [model, sizes[1], *large.values(), target("converges in under 1 GB", fits)],
+                ["", "growth", "", "", "", "", *growth, target("at most 13", max(growth) <= 13)],
+            ]
+    return table(("game", "players", *small, "target"), lines)
+
+
+def one(path: str) -> dict[str, Any]:
+    solve(load(generated(Path(path).parent, "cournot", 8)))  # so that no import is timed or counted
+    before = child.peak_megabytes()
+    start = time.perf_counter()
+    game = load(path)
+    loaded = time.perf_counter()
+    result = solve(game)
+    solving, peak = time.perf_counter() - loaded, child.peak_megabytes()
+    degrees = [degree for _, degree in game.multiplier_graph.degree]
+    return {
+        "degree": f"{min(degrees)} to {max(degrees)}",
+        "status": result.status,
+        "rounds": result.rounds,
+        "solving, s": solving,
+        **dict(
+            zip(
+                _GROWING,
+                (loaded - start, 1e3 * solving / result.rounds, peak, max(peak - before, 1)),
+                strict=True,
+            )
+        ),
+    }
