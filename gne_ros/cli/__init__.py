@@ -8,7 +8,7 @@ from importlib import import_module
 
 from gne_ros.game.errors import InputError, UserCodeError
 
-_COMMANDS = ("run", "solve", "check", "simulate", "split", "player", "monitor", "status", "report")
+_COMMANDS = ("run", "solve", "check", "simulate", "split", "player", "robot", "monitor", "status", "report")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

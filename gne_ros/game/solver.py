@@ -61,7 +61,7 @@ class Noise:
 
 @dataclass(frozen=True)
 class Solver:
-    """A scenario's `solver` section. The tolerance defaults to 1e-6, and to 1e-3 with noise."""
+    """A scenario's `solver` section. The tolerance defaults to 1e-6, and to 1e-2 with noise."""
 
     method: str = "auto"
     tolerance: float | None = None
@@ -89,4 +89,4 @@ class Solver:
     @property
     def accuracy(self) -> float:
         """The tolerance in force."""
-        return self.tolerance or (1e-3 if self.noise else 1e-6)
+        return self.tolerance or (1e-2 if self.noise else 1e-6)

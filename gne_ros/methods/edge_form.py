@@ -11,7 +11,7 @@ gradient is taken only at projected points.
 
 import numpy as np
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.methods.group import Said
 from gne_ros.methods.rule import Rule, Tuning
 
@@ -20,7 +20,11 @@ class EdgeForm(Rule):
     """`z` holds y, and is never sent."""
 
     stages = (True,)
-    sends_z = False
+    z_parts = 0
+    extrapolates = True
+
+    def says(self, stage: int) -> tuple[Array, Array, Array]:
+        return self.x, self.lam, EMPTY
 
     def restart(self, x: Array, lam: Array, z: Array) -> None:
         super().restart(x, lam, z)

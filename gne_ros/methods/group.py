@@ -30,6 +30,10 @@ class Said(NamedTuple):
 
 class Group(ABC):
     black_boxes: list[BlackBox]  # the players whose cost is not quadratic
+    # The spanning tree, as matrices that pick out of what was heard a line for each player.
+    children: Any
+    parent: Any
+    has_parent: Array
 
     def __init__(
         self,
@@ -139,6 +143,11 @@ class Single(Group):
             self._c = player.cost.c
         else:
             self.black_boxes = [BlackBox(player, slice(0, player.size), places(config.reads))]
+
+    def join_tree(self, children: Sequence[bool], parent: Sequence[bool]) -> None:
+        """Say which multiplier neighbours are the player's children, and which its parent."""
+        self.children, self.parent = np.array([children], dtype=float), np.array([parent], dtype=float)
+        self.has_parent = self.parent.sum(1, keepdims=True)
 
     def linear_gradient(self, x: Array, others: Array) -> Array:
         return (

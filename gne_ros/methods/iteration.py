@@ -22,10 +22,11 @@ from gne_ros.methods.paper import ForwardBackward
 from gne_ros.methods.rule import Rule, Tuning
 from gne_ros.methods.scales import Scales
 from gne_ros.methods.survey import FIRST_SAMPLE, is_sound_verdict
+from gne_ros.methods.tree_form import TreeForm
 from gne_ros.methods.tseng import ForwardBackwardForward
 
 RULES: dict[str, type[Rule]] = {
-    "auto": EdgeForm,
+    "auto": TreeForm,
     "forward_backward": ForwardBackward,
     "inertial": ForwardBackward,
     "forward_backward_forward": ForwardBackwardForward,
@@ -66,7 +67,7 @@ class Iteration:
     ) -> None:
         """With `resume`, go on from that iteration's last sample, with its scales and its tuning."""
         self.group, self.solver, self._logging = group, solver, logging
-        self.rule = RULES[solver.method](group, solver)
+        self.rule: Rule = (type(resume.rule) if resume else RULES[solver.method])(group, solver)
         self.scales = Scales(group, noisy=solver.noise is not None)
         self._noise = NoisyGradient(group, solver.noise) if solver.noise else None
         self._scaled = chooses_steps(solver)
@@ -83,6 +84,7 @@ class Iteration:
         if resume and resume.sample and resume.verdict:
             x, lam, z = resume.sample.iterate
             self.rule.restart(group.project(x), lam, z)
+            self.rule.resume(resume.rule)
             self.scales.h, self.scales.known = resume.sample.h, resume.scales.known
             for box, old in zip(group.black_boxes, resume.group.black_boxes, strict=True):
                 box.coupling = old.coupling
@@ -113,8 +115,8 @@ class Iteration:
         return [*ready, self.sample] if self.ended and self.sample else ready
 
     def says(self) -> Said:
-        x, lam, z = self.rule.says(self.stage) if self._moving() else self.iterate
-        return Said(x, self.scales.h, lam, z if self.rule.sends_z else EMPTY)
+        x, lam, z = self.rule.says(self.stage if self._moving() else 0)
+        return Said(x, self.scales.h, lam, z)
 
     def _moving(self) -> bool:
         """Steps wait for the first verdict unless they are given, and end at max_rounds."""
@@ -149,7 +151,7 @@ class Iteration:
         self._peak = np.maximum(self._peak, np.abs(self.rule.x))
         if not self._peak.max() + np.abs(self.rule.lam).sum() + np.abs(self.rule.z).sum() < LARGEST:
             raise Overflow
-        if not self.rule.sends_z and (self.round - self._since) % self._stride == 0:
+        if self.rule.extrapolates and (self.round - self._since) % self._stride == 0:
             self._window.append(self.iterate)
         if self._coming and self._coming["round"] <= self.round:
             self.conclude(self._coming)
@@ -188,6 +190,7 @@ class Iteration:
         tally = {
             "moved": kkt.norms(move, h),
             "length": np.sum(self.scales.length(rule.x) ** 2),
+            "flat": self.scales.flat,
             "known": self.scales.known.sum(),
             "energy": self.scales.energy(rule.x, h),
             "load": group.gross_use(1 / root).sum(0),
@@ -204,10 +207,16 @@ class Iteration:
                 "gap_squares": gaps.sum(0),
             }
             tally["probe"] = infeasibility.probe(group, rule.x, self.verdict["ray"])
-            if not rule.sends_z:
-                tally["traded"] = rule.z.sum(0)
+            if rule.extrapolates:
+                tally["traded"] = self._trades(self.iterate).sum(0)
                 tally["products"] = self._window.products((rule.tau, rule.sigma, rule.nu))
         return tally
+
+    def _trades(self, iterate: Iterate) -> Array:
+        """The edge form's y, or what it would start from."""
+        return (
+            iterate[2] if isinstance(self.rule, EdgeForm) else self.group.use(iterate[0]) - self.group.shares
+        )
 
     def _watch_curvature(self, x: Array, gradient: Array) -> None:
         if self._last:
@@ -252,23 +261,35 @@ class Iteration:
         if self.round > self.solver.max_rounds:
             self._sample_round = int(verdict["next_sample"])
             return
-        group, rule = self.group, self.rule
         if self._scaled and self.sample:
-            if verdict["retreat"]:
-                rule.restart(*self._fallback)
-                self._sampled_x, self._peak = rule.x, np.abs(rule.x)
-            else:
-                self._fallback = self.iterate
-                if verdict["weights"].any():
-                    x, lam, z = self._window.extrapolated(verdict["weights"])
-                    rule.restart(group.project(x), np.maximum(group.price_floors, lam), z - verdict["drift"])
-                elif not rule.sends_z:
-                    rule.z = rule.z - verdict["drift"]
-                self.scales.adopt(self.sample.h, rule.x, verdict["energy"])
-            for box in group.black_boxes:
-                box.coupling = box.coupling * 0.8
+            self._reposition(verdict, self.sample)
         self._retune(verdict)
         self._forget()
+
+    def _reposition(self, verdict: dict[str, Any], sample: Sample) -> None:
+        """Retreat to where the last verdict found the iterate, or jump ahead; and leave the tree if told to."""
+        group = self.group
+        if verdict["retreat"]:
+            x, lam, z = self._fallback
+            self._sampled_x, self._peak = x, np.abs(x)
+        else:
+            x, lam, z = self._fallback = self.iterate
+            if verdict["weights"].any():
+                x, lam, z = self._window.extrapolated(verdict["weights"])
+                x, lam = group.project(x), np.maximum(group.price_floors, lam)
+            self.scales.adopt(sample.h, x, verdict["energy"])
+        if isinstance(self.rule, TreeForm) and not verdict["on_tree"]:
+            z = (
+                self._trades(sample.iterate) - verdict["drift"]
+                if self.verdict and not verdict["retreat"]
+                else 0 * lam
+            )
+            self.rule, self._fallback = EdgeForm(group, self.solver), (x, lam, z)
+        elif isinstance(self.rule, EdgeForm):
+            z = z - verdict["drift"]
+        self.rule.restart(x, lam, z)
+        for box in group.black_boxes:
+            box.coupling = box.coupling * 0.8
 
     def _retune(self, verdict: dict[str, Any]) -> None:
         self.verdict = verdict
@@ -277,7 +298,7 @@ class Iteration:
         if self._noise:
             self._noise.batch = int(verdict["batch"])
         if self._scaled:
-            keys = ("stiffness", "gain", "conductance", "reflect", "relax")
+            keys = ("stiffness", "gain", "conductance", "response", "reflect", "relax")
             self._tuning = Tuning(**{key: verdict[key] for key in keys})
             self.rule.tune(self._tuning, self.scales.h)
 

@@ -36,6 +36,8 @@ class Judge:
         self._checks: list[tuple[int, Check]] = []
         self._ray = np.zeros(len(self._rows))
         self._first_length = self._rising = self._blurred = 0.0
+        self._hurried = False  # the last sample was taken early, and did not pass
+        self._error = math.inf
         self.detail = ""
 
     def decide(self, total: dict[str, Any], sampled: int) -> dict[str, Any]:
@@ -161,4 +163,17 @@ class Judge:
         full = MEMORY * self._tuner.stride
         if not chooses_steps(self._solver):
             return max(full, min(sampled // 16, 500))
+        if (
+            len(self._checks) > 1
+            and not self._tuner.retreat
+            and not self._hurried
+            and self._error < 100 * self._solver.accuracy
+        ):
+            (then, before), (now, _) = self._checks[-2:]
+            rate = math.log((before.residual + 1e-300) / (check.residual + 1e-300)) / (now - then)
+            needed = 1.1 * math.log(self._error / self._solver.accuracy + 1) / rate if rate > 0 else math.inf
+            if sampled + needed < effective + full:
+                self._hurried = True
+                return max(1, math.ceil(sampled + needed - effective))
+        self._hurried = False
         return full

@@ -17,6 +17,7 @@ class Tuning:
     stiffness: float  # how much of its scale h a player charges to its step
     gain: Array  # by row: the balance between moving the price and moving the decisions
     conductance: Array  # by row: the weight of every multiplier edge
+    response: Array  # by row: how fast the fleet's use falls as the price rises, going by the scales
     reflect: bool = False  # use the gradient's last change too, as a game that rotates needs
     relax: float = 1.0  # stretch of the multiplier updates
 
@@ -25,14 +26,21 @@ class Rule(ABC):
     """The iterate is (x, lam, z). Arrays are replaced, never altered, so a kept iterate stays as it was."""
 
     stages: tuple[bool, ...]  # for each exchange of a round, whether decisions are sent in it
-    sends_z = True
+    z_parts = 1  # numbers in the z of a message, for each row
+    extrapolates = False
     tau: Array  # the steps for x, z and λ
     nu: Array
     sigma: Array
 
     def __init__(self, group: Group, solver: Solver) -> None:
         self.group, self.solver = group, solver
-        self.restart(group.project(group.start), np.zeros_like(group.shares), np.zeros_like(group.shares))
+        self.restart(group.project(group.start), np.zeros_like(group.shares), self.blank_z())
+
+    def blank_z(self) -> Array:
+        return np.zeros_like(self.group.shares)
+
+    def resume(self, earlier: "Rule") -> None:  # noqa: B027 - most rules have nothing beside their iterate
+        """Take over what an earlier epoch's rule held beside its iterate."""
 
     def restart(self, x: Array, lam: Array, z: Array) -> None:
         """Go on from this iterate as if it were the first."""

@@ -19,6 +19,7 @@ class Scales:
         self.group, self.noisy = group, noisy
         self.h = np.ones(len(group.start))
         self.known = np.zeros(len(group.start), dtype=bool)
+        self.flat = 0  # entries without curvature, as last measured
         width = group.upper - group.lower
         self._width = np.where(width > 0, width, np.inf)
         # How far the entry goes before it alone fills the player's share of its rows.
@@ -46,6 +47,7 @@ class Scales:
         gross = (np.abs(gradient) + group.gross_pull(np.abs(lam))) / length
         net = np.abs(gradient + group.pull(lam)) / length
         floor = np.where(curvature > 1e-12 * gross, np.maximum(_FLAT * net, _ROUNDING * gross), _FLAT * gross)
+        self.flat = int(np.sum((curvature <= 1e-12 * gross) & (group.upper > group.lower)))
         h = group.even(np.maximum(curvature, floor))
         self.known = self.known | (h > 1e-200)
         return np.where(h > 1e-200, h, self.h)

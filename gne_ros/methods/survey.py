@@ -27,6 +27,7 @@ def tally_layout(rows: int) -> Layout:
         "probe": None,  # the most by which the players can lower their use along the verdict's ray
         "stated_shares": rows,  # as the players' files have them
         "known": None,  # entries that have a scale
+        "flat": None,  # entries whose cost has no curvature
         "energy": None,
         "load": rows,  # sum of |a| / sqrt(h)
         "stirred": rows,  # sum of |a| sqrt(h) (move since the last sample)²
@@ -45,9 +46,9 @@ def tally_layout(rows: int) -> Layout:
 def verdict_layout(rows: int) -> Layout:
     single = (
         *("outcome", "sampled", "round", "next_sample", "stride", "latency", "residual"),
-        *("stiffness", "reflect", "relax", "energy", "batch", "retreat"),
+        *("on_tree", "stiffness", "reflect", "relax", "energy", "batch", "retreat"),
     )
-    by_row = ("gain", "conductance", "drift", "ray", "prices", "use", "bounds")
+    by_row = ("gain", "conductance", "response", "drift", "ray", "prices", "use", "bounds")
     return Layout(dict.fromkeys(single) | dict.fromkeys(by_row, rows) | {"weights": MEMORY - 1})
 
 

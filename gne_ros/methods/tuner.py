@@ -23,6 +23,7 @@ P = dict(
     cal=1.0,
     lo=0.1,
 )
+P.update(mar=1.0, tk=0.55, pace=0.6, tb=1.0, top=3.0, strikes=2, gain=0.5, cond=0.4, smooth=0.4)
 
 
 class Tuner:
@@ -33,6 +34,7 @@ class Tuner:
         self._least_stiffness = 1.1 if self._tseng else P["kappa"] if self._auto else 1.0
         self._stiffness, self._reflect, self._relax = self._least_stiffness, False, P["relax"]
         self._boost = np.ones(rows)
+        self._on_tree = self._auto and not self._noisy
         self._connectivity = np.inf
         self.restart()
 
@@ -52,17 +54,22 @@ class Tuner:
             worse = self._last is not None and check.distance > P["back"] * self._last.distance
             self.retreat = worse and (stiffened or self._jumped)
             self._follow_progress(check)
+            if self._reflect or self._since_best >= P["strikes"] or (worse and not self._jumped):
+                self.retreat |= worse and self._on_tree
+                self._on_tree = False
             if not self.retreat:
                 self._balance(total, check)
                 gram = gram_matrix(total["products"])
                 self.jump = 0.0
                 if gram[-1, -1] > 0 and not self._noisy:
                     weights, self.jump = best_weights(gram, self._damping)
+        self._on_tree &= not total["flat"]
         self._jumped = bool(weights.any())
         if not self.retreat:
             self._last = check
             self._fields = self._steps(total)
         return self._fields | {
+            "on_tree": self._on_tree,
             "stiffness": self._stiffness,
             "reflect": self._reflect,
             "relax": self._relax,
@@ -130,6 +137,7 @@ class Tuner:
         mixing = np.sqrt(self._connectivity * total["edge_ends"] / players) if players > 1 else 1.0
         load = np.where(total["load"] > 0, total["load"], 1.0)
         return {
+            "response": np.where(total["response"] > 0, total["response"], 1.0),
             "gain": gain,
             "conductance": P["cond"] * load / (players * gain * mixing),
             "energy": total["energy"] / max(total["known"], 1),

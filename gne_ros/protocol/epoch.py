@@ -29,7 +29,7 @@ class Epoch:
         self._stages = RULES[config.solver.method].stages
         rows = len(config.constraints)
         self._tallies, self._verdicts = tally_layout(rows), verdict_layout(rows)
-        group = Single(config)
+        self._group = group = Single(config)
         group.shares = terms.shares()
         if start is not None:
             group.start = start
@@ -107,13 +107,21 @@ class Epoch:
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
         for message in multipliers:
             if len(message.bounds) and self._terms.merge(message.bounds):
-                iteration.group.shares = self._terms.shares()
+                self._group.shares = self._terms.shares()
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         x, scale = np.concatenate(decisions, axis=1) if decisions else (EMPTY, EMPTY)
-        shape = (len(multipliers), iteration.group.shares.size)
+        shape = (len(multipliers), self._group.shares.size)
         lam = np.array([m.lam for m in multipliers]).reshape(shape)
-        z = np.array([m.z for m in multipliers]).reshape(shape) if iteration.rule.sends_z else EMPTY
+        z = np.zeros((len(multipliers), iteration.rule.z_parts * shape[1]))
+        for line, message in zip(z, multipliers, strict=True):
+            if len(message.z) == len(line):
+                line[:] = message.z
+        if iteration.verdict is None or round_ == 0:
+            names = self._terms.config.neighbours
+            self._group.join_tree(
+                [j in self._tree.children for j in names], [j == self._tree.parent for j in names]
+            )
         iteration.step(Said(x, scale, lam, z))
         if iteration.tally:
             digest = self._terms.digest()

@@ -40,7 +40,7 @@ from gne_ros.game.arrays import EMPTY
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import kkt
-from gne_ros.methods.iteration import RULES, Overflow
+from gne_ros.methods.iteration import Overflow
 from gne_ros.protocol.epoch import Epoch
 from gne_ros.protocol.mailbox import Mailbox, Peer
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
@@ -258,7 +258,6 @@ class PlayerMachine:
                 stage=0,
                 warm=bool(epoch and epoch.warm),
                 lam=epoch.iteration.rule.lam.ravel() if epoch and epoch.iteration.ended else lam,
-                z=lam if RULES[self._config.solver.method].sends_z else EMPTY,
                 verdict=epoch.verdict if epoch and epoch.iteration.ended else EMPTY,
                 outcome=int(self._outcome or 0),
                 detail=self._detail,

@@ -42,7 +42,7 @@ class Mailbox:
         self.repaired = False  # a repeated message has filled a gap
         rule, rows = RULES[config.solver.method], len(config.constraints)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
-        self._lengths = (rows, rows * rule.sends_z)
+        self._lengths = ((rows, rows * rule.z_parts), (rows, 0))
         self._optional = (tally_layout(rows).size, verdict_layout(rows).size, 2 * rows)
         self._verdicts = verdict_layout(rows)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
@@ -102,7 +102,7 @@ class Mailbox:
 
     def _sound(self, m: Multiplier) -> bool:
         if (
-            (len(m.lam), len(m.z)) != self._lengths
+            (len(m.lam), len(m.z)) not in self._lengths
             or m.stage >= self._stages
             or len(m.weights) != len(m.neighbours)
         ):

@@ -25,7 +25,7 @@ class Tree:
         self.root, self.depth, self.parent = rank(name, degree), 0, ""
         self.settled = False  # every neighbour names this root, and has had time to name its parent
         self._depth_gaps = 0  # squared differences in depth to the neighbours
-        self._children: list[str] = []
+        self.children: list[str] = []
         self._parts: dict[str, Array] = {}
 
     def listen(self, round_: int, heard: Sequence[Multiplier]) -> Multiplier | None:
@@ -42,13 +42,13 @@ class Tree:
                 verdict = message
         if not self.settled and round_ > self.depth and all(m.root == self.root for m in heard):
             self.settled = True
-            self._children = [m.sender for m in heard if m.parent == self._name]
+            self.children = [m.sender for m in heard if m.parent == self._name]
             self._depth_gaps = sum((m.depth - self.depth) ** 2 for m in heard)
         return verdict
 
     def collect(self, own: dict[str, Any]) -> Array:
         """The subtree's tally, once every child's is in."""
-        if not self.settled or not all(child in self._parts for child in self._children):
+        if not self.settled or not all(child in self._parts for child in self.children):
             return EMPTY
         shape = {"height": self.depth, "depths": (self.depth, self.depth**2, self._depth_gaps / 2)}
-        return self._tallies.merge([self._tallies.pack(own | shape), *map(self._parts.pop, self._children)])
+        return self._tallies.merge([self._tallies.pack(own | shape), *map(self._parts.pop, self.children)])

@@ -39,7 +39,7 @@ def solve(
     try:
         with np.errstate(all="ignore"):
             iteration = Iteration(group, game.solver, logging=watch is not None)
-            detail = _run(game, iteration, watch)
+            detail = _run(game, group, iteration, watch)
     except (UserCodeError, Overflow) as error:
         outcome = Outcome.DIVERGED if isinstance(error, Overflow) else Outcome.FAILED
         x, lam = iteration.iterate[:2] if iteration else (group.start, 0 * group.shares)
@@ -49,15 +49,15 @@ def solve(
     return _result(game, iteration.sample.iterate[0], iteration.verdict, detail)
 
 
-def _run(game: Game, iteration: Iteration, watch: Callable[[Progress], None] | None) -> str:
+def _run(game: Game, group: Stacked, iteration: Iteration, watch: Callable[[Progress], None] | None) -> str:
     rows = len(game.constraints)
     judge, tallies, verdicts = (
         Judge(game.solver, game.constraints, len(game.players)),
         tally_layout(rows),
         verdict_layout(rows),
     )
-    constant = _tree_figures(game.multiplier_graph)
-    constant["stated_shares"] = signs(game.constraints) * iteration.group.shares.sum(0)
+    constant = _grow_tree(game.multiplier_graph, group)
+    constant["stated_shares"] = signs(game.constraints) * group.shares.sum(0)
     observer, figures, shown = Observer(game.topology()) if watch else None, kkt.layout(rows), -1
 
     def show(sample: Sample) -> None:
@@ -79,9 +79,10 @@ def _run(game: Game, iteration: Iteration, watch: Callable[[Progress], None] | N
     return judge.detail
 
 
-def _tree_figures(graph: nx.Graph) -> dict[str, Any]:
-    """What the players would tally about the tree that they grow."""
+def _grow_tree(graph: nx.Graph, group: Stacked) -> dict[str, Any]:
+    """Give the group the tree that the players would grow. Returns what they would tally about it."""
     depth = nx.single_source_shortest_path_length(graph, max(graph, key=lambda v: rank(v, len(graph[v]))))
+    group.join_tree({v: next(u for u in graph[v] if depth[u] < depth[v]) for v in graph if depth[v]})
     gaps = sum((depth[a] - depth[b]) ** 2 for a, b in graph.edges)
     return {
         "height": max(depth.values()),

@@ -1,6 +1,7 @@
 """A whole game as one group, on sparse matrices. What it hears is what it has said."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import networkx as nx
 import numpy as np
@@ -61,6 +62,14 @@ class Stacked(Group):
         for size, members in by_size.items():
             firsts, *fields = map(np.array, zip(*members, strict=True))
             self._totals.append((firsts[:, None] + np.arange(size), BoundedTotal(*fields)))
+
+    def join_tree(self, parents: Mapping[str, str]) -> None:
+        index = {name: k for k, name in enumerate(self.names)}
+        ends = np.array(
+            [(index[child], index[parent]) for child, parent in parents.items()], dtype=int
+        ).reshape(-1, 2)
+        self.parent = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), (len(index), len(index)))
+        self.children, self.has_parent = self.parent.T.tocsr(), self.parent @ np.ones((len(index), 1))
 
     def linear_gradient(self, x: Array, others: Array) -> Array:
         return self._direct @ x + self._effect @ (self._adds @ x) + self._c
