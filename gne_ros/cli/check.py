@@ -31,6 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    import numpy as np
+
     from gne_ros.game.analysis import findings
     from gne_ros.game.analysis.whole import Whole
     from gne_ros.scenario.results import load_result
@@ -38,7 +40,7 @@ def main(args: argparse.Namespace) -> int:
     game = load_game(args)
     given = load_result(args.result, game) if args.result else None
     whole = Whole(game)
-    with redirect_stdout(sys.stderr):  # what a user's cost prints must not spoil --json
+    with redirect_stdout(sys.stderr), np.errstate(all="ignore"):  # a cost's prints must not spoil --json
         stages = (findings.connectivity, findings.sets, findings.rows, findings.costs)
         found = list({f.check: f for stage in stages for f in _guarded("code", stage(whole))}.values())
         figures: dict[str, Any] = next((f.figures for f in found if f.check == "monotonicity"), {})

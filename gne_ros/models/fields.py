@@ -18,6 +18,7 @@ MOST_PLAYERS = 100_000
 MOST_ROWS = 10_000
 MOST_SIZE = 10_000  # of one player's decision
 MOST_ENTRIES = 50_000_000  # in all the dense arrays that a file implies
+LARGEST = 1e100  # so that squares and products stay finite
 
 _REQUIRED: Any = object()
 _SYNONYMS = {
@@ -95,14 +96,22 @@ def _number(value: Any, missing: float | None) -> float:
 
 def _numeric(value: Any, missing: float | None) -> Any:
     """Numbers, nested as they are written. `null` stands for `missing`, where there is one."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value
     if not isinstance(value, list):
-        return _number(value, missing)
+        if isinstance(value, Whole | Real) and re.match(r"[-+]?0\d", value.text):
+            cause = (
+                f"{value.text} has a leading zero. Write numbers without one, and with no thousands separator"
+            )
+            raise InputError(cause)
+        number = value if isinstance(value, int | float) else _number(value, missing)
+        if LARGEST < abs(number) < inf:
+            if missing is None:
+                raise InputError(f"a number may be at most {LARGEST:g} in size. No bound is written .inf")
+            return inf if number > 0 else -inf
+        return number
     items = []
     for k, item in enumerate(value):
         try:
-            items.append(item if type(item) is float else _numeric(item, missing))
+            items.append(_numeric(item, missing))
         except InputError as error:
             raise error.under(k) from None
     return items
@@ -189,7 +198,7 @@ class Fields:
         if isinstance(self.raw(key), list):
             raise self.error("expected each player under its name (`rover_a:`), not in a list", key)
         for name in self.section(key):
-            check_name(name, *self.key, key, name)
+            check_name(name, *map(str, self.key), key, name)
         if not self.section(key).data:
             raise self.error("a game needs at least one player, indented under this key", key)
         return self.entries(key, *known, most=MOST_PLAYERS)

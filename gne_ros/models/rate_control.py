@@ -5,9 +5,9 @@ unit delay, delay * (load / capacity)^2.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gne_ros.game.arrays import Array
 from gne_ros.game.constraints import Constraint
@@ -18,24 +18,18 @@ from gne_ros.models import Model
 from gne_ros.models.fields import MOST_ENTRIES, Fields
 
 
-def _traffic(
-    x: Array, others: Others, routes: ArrayLike, rivals: Mapping[str, ArrayLike]
-) -> tuple[Array, Array]:
+def _traffic(x: Array, others: Others, routes: Any, rivals: Mapping[str, Any]) -> tuple[Array, Array]:
     """The source's own traffic on each of its links, and the whole load there."""
     own = np.asarray(routes) @ x
     return own, own + sum(np.asarray(block) @ others[name] for name, block in rivals.items())
 
 
-def value(
-    x: Array, others: Others, utility: ArrayLike, steepness: ArrayLike, routes: ArrayLike, rivals: Mapping
-) -> float:
+def value(x: Array, others: Others, utility: Any, steepness: Any, routes: Any, rivals: Mapping) -> float:
     own, load = _traffic(x, others, routes, rivals)
     return float(np.sum(steepness * load**2 * own) - np.sum(utility * np.log1p(x)))
 
 
-def gradient(
-    x: Array, others: Others, utility: ArrayLike, steepness: ArrayLike, routes: ArrayLike, rivals: Mapping
-) -> Array:
+def gradient(x: Array, others: Others, utility: Any, steepness: Any, routes: Any, rivals: Mapping) -> Array:
     own, load = _traffic(x, others, routes, rivals)
     return (steepness * load * (load + 2 * own)) @ np.asarray(routes) - utility / (1 + x)
 

@@ -8,6 +8,7 @@ import codecs
 import json
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ MOST_BYTES = 64 * 2**20
 MOST_VALUES = 10_000_000  # with every alias written out
 MOST_DEPTH = 32
 
+_TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels"
 _Parser: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _WHOLE = re.compile(rf"[-+]?{_DIGITS}")
@@ -79,7 +81,7 @@ def read_text(path: Path) -> str:
     unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
     text = raw.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\0")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
     if text.lstrip().startswith("{"):  # JSON writes a rare character as two escapes, which YAML refuses
         text = re.sub(
             r"(?i)(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", lambda m: json.loads(f'"{m[0]}"'), text
@@ -138,7 +140,7 @@ class _Builder:
         self.count += count
         self.deepest = max(self.deepest, depth)
         if depth > MOST_DEPTH:
-            raise _Fault(event, f"nested deeper than the limit of {MOST_DEPTH} levels", self.key[:4])
+            raise _Fault(event, _TOO_DEEP, self.key[:4])
         if self.count > MOST_VALUES:
             cause = f"with its aliases written out, the file is past the limit of {MOST_VALUES:,} values"
             raise _Fault(event, cause, self.key)
@@ -147,9 +149,12 @@ class _Builder:
         text = event.value
         if _UNREADABLE in text:
             raise _Fault(event, f"{shown(text)} is not valid Unicode. Save the file as UTF-8", self.key)
+        if "\0" in text:
+            raise _Fault(event, "text cannot hold a NUL character", self.key)
         if event.style or (event.tag or "").endswith("str") or len(text) > 400:
             return text
         number: Any
+        spelled: type
         if _WHOLE.fullmatch(text):
             number, spelled = int(text), Whole
         elif _REAL.fullmatch(text):
@@ -182,12 +187,14 @@ class _Builder:
                 raise _Fault(event, f"a key must be a name, found {shown(given)}", self.key)
             name = str(getattr(given, "text", given))
             self.key.append(name)
+            if name.startswith("\N{NO-BREAK SPACE}"):
+                raise _Fault(event, "this line is indented with no-break spaces. Use ordinary ones")
             if name in lines:
                 cause = f"this key is given twice; the first is on line {lines[name]}. Remove or rename one"
                 raise _Fault(event, cause, self.key)
             lines[name] = event.start_mark.line + 1
             value = self.value(self.next())
-            if name == "<<":
+            if name == "<<" and not getattr(event, "style", None):
                 for source in reversed(value) if isinstance(value, list) else [value]:
                     if not isinstance(source, dict):
                         raise _Fault(event, "expected an alias of keys and values", self.key)
@@ -207,10 +214,19 @@ def _syntax(error: yaml.YAMLError, text: str) -> str:
     lines = text.split("\n")
     line, problem = min(error.problem_mark.line, len(text.rstrip().split("\n")) - 1), error.problem or ""
     begun = error.context_mark.line + 1 if error.context_mark else line + 1
+    near = lines[max(line - 1, 0) : line + 1]
+    if "nesting" in problem:  # the parser looks ahead, and may meet its own limit first
+        return f"{line + 1}: {_TOO_DEEP}"
     if "\t" in lines[line]:
         mend = "Indent with spaces, not tabs"
-    elif "\N{NO-BREAK SPACE}" in lines[line]:
-        mend = "Replace the no-break spaces on this line by ordinary ones"
+    elif lines[line].startswith("```"):
+        mend = "Remove the ``` lines around the text"
+    elif any("\N{NO-BREAK SPACE}" in each for each in near):
+        mend = "Replace the no-break spaces on this line, or the one before, by ordinary ones"
+    elif any(each.lstrip().startswith(("//", "/*")) for each in near):
+        mend = "A comment starts with #"
+    elif _UNREADABLE in lines[line]:
+        mend = "Save the file as UTF-8"
     elif "flow" in (error.context or "") or "quoted" in (error.context or ""):
         mend = f"Check the commas, brackets and quotes from line {begun} on"
     else:

@@ -31,7 +31,7 @@ def fingerprint(game: Game) -> str:
 
     def encode(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
-            return (value + 0).tolist()
+            return value.tolist()
         if callable(value):
             code = origin(value)
             return text(code.library, code.place, code.name)
@@ -44,5 +44,5 @@ def fingerprint(game: Game) -> str:
     edges = sorted((*sorted((a, b)), weight) for a, b, weight in game.multiplier_graph.edges(data="weight"))
     extras = [game.settings, game.monitor_settings]
     for part in (*game.players.values(), game.constraints, edges, game.solver, extras):
-        digest.update(json.dumps(part, default=encode).encode())
+        digest.update(json.dumps(part, default=encode, sort_keys=True).encode())
     return digest.hexdigest()[:12]

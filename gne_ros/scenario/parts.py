@@ -104,7 +104,7 @@ def _check_rows(spec: Fields, player: Player, rows: Sequence[Constraint]) -> Non
 
 def _sizes(spec: Fields) -> dict[str, int]:
     for name in spec:
-        check_name(name, *spec.key, name)
+        check_name(name, *map(str, spec.key), name)
     return {name: spec.whole(name, least=1, most=MOST_SIZE) for name in spec}
 
 

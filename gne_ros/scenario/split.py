@@ -85,7 +85,7 @@ def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list
             f"{carried_name(code.place)}:{code.name}" if portable and code.library else write.in_place(code)
         )
 
-    data = {
+    data: dict[str, Any] = {
         "neighbours": dict(config.neighbours),
         "reads": dict(config.reads),
         "player": {"name": name, **write.player(config.player, refer)},

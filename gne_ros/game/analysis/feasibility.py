@@ -48,7 +48,7 @@ def feasibility(whole: Whole) -> Feasibility:
 
 
 class _Program:
-    """Its variables are the polyhedral players' decisions in units of `lengths`, the points' weights, and t."""
+    """The variables: polyhedral players' decisions in units of `lengths`, the points' weights, and t."""
 
     def __init__(self, whole: Whole) -> None:
         self.whole, self.curved = whole, []
@@ -76,7 +76,7 @@ class _Program:
         return self.whole.A @ np.where(self.flat, 0, x) / self.unit
 
     def least_violation(self, relaxed: bool, allowed: float = 0.0) -> tuple[float, tuple[str, ...]]:
-        """t, or NaN if undecided, and the rows that hold it up. Unless `relaxed`, t is of the inequalities."""
+        """t, or NaN if undecided, and the rows that hold it up. It counts equalities only if `relaxed`."""
         whole, equal = self.whole, np.flatnonzero(self.whole.equal)
         both = sparse.identity(len(whole.rows), format="csr")
         both = sparse.vstack([both, -both[equal]], "csr")  # an equality is two inequalities

@@ -48,7 +48,7 @@ def rows(whole: Whole) -> Iterator[Finding]:
             "feasibility", "warning", "undecided: the rows are on the very edge of the players' reach"
         )
     elif found.verdict == "infeasible":
-        text = f"infeasible: no decisions within the players' sets meet {names}{together}. Loosen a bound or a set"
+        text = f"infeasible: nothing in the players' sets meets {names}{together}. Loosen a bound or a set"
         yield Finding("feasibility", "fail", text, figures)
     else:
         text = "the shared rows can all be met" if whole.rows else "there are no shared rows"

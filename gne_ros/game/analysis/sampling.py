@@ -84,7 +84,7 @@ class Samples:
             for k, nudge in enumerate(np.diag(step[span])):
                 y = x.copy()
                 ends = [player.project(x[span] + nudge), player.project(x[span] - nudge)]
-                y[span] = max(ends, key=lambda end: float(np.linalg.norm(end - x[span])))  # noqa: B023
+                y[span] = max(ends, key=lambda end: float(np.linalg.norm(end - x[span])))
                 chords[:, k], changes[:, k] = (y - x) / nudge[k], (whole.gradient(y) - gradient) / nudge[k]
             left, values, right = np.linalg.svd(chords[span])
             rank = int((values > 1e-4).sum())
@@ -97,15 +97,13 @@ class Samples:
         move, end = y - x, player.gradient(y, others)
         bend = float((end - gradient) @ move)
         if bend < -self.accuracy * (np.abs(end) + np.abs(gradient)) @ np.abs(move):
-            self.concave[player.name] = min(bend / (move @ move), self.concave.get(player.name, 0.0))
-        if player.cost.slope(x, others) is None or (before := player.value(x, others)) is None:
+            self.concave[player.name] = min(bend / float(move @ move), self.concave.get(player.name, 0.0))
+        near = x + 1e-2 * move
+        before, after = player.value(x, others), player.value(near, others)
+        if before is None or after is None or player.cost.slope(x, others) is None:
             return
         # Along any chord, a convex cost's mean slope lies between its slopes at the two ends.
-        near = x + 1e-2 * move
-        rise, slopes = (
-            player.value(near, others) - before,
-            np.array([gradient, player.gradient(near, others)]),
-        )  # type: ignore[operator]
+        rise, slopes = after - before, np.array([gradient, player.gradient(near, others)])
         rises = slopes @ (near - x)
         slack = np.ptp(rises) + 1e-3 * (np.abs(slopes) @ np.abs(near - x)).max() + 1e-12 * abs(before)
         if abs(rise - rises.mean()) > slack and bend >= 0:

@@ -88,12 +88,14 @@ class _Point:
         whole, x = self.whole, self.x
         h = Jacobian(whole.direct, whole.effect, whole.adds).row_sums()
         typical = np.abs(x).max() or whole.lengths.max()
+        rounding = np.full(whole.size, 1e-12)
         if whole.coded:
             step = 1e-3 * np.maximum(np.abs(x), 1e-2 * np.minimum(typical, whole.lengths))
             signs = np.random.default_rng(0).choice([-1.0, 1.0], whole.size)
             nudged = [whole.split(whole.project(x + way * step)) for way in (signs, -signs, 1, -1)]
             for player, span in whole.coded:
                 own, here = x[span], self.gradient[span]
+                rounding[span] = 1e-4 if player.cost.slope(own, self.others) is None else 1e-10
                 for nudge in np.diag(step[span]):
                     ends = [player.project(own + nudge), player.project(own - nudge)]
                     moves = [float(np.linalg.norm(end - own)) for end in ends]
@@ -107,7 +109,7 @@ class _Point:
                     )
         # A linear cost has no stiffness: its forces are compared with each other instead.
         linear = (np.abs(self.gradient) + abs(whole.A.T) @ np.abs(self.prices)) / typical
-        h = np.where(h > 1e-6 * linear, h, linear)
+        h = np.where(h > rounding * linear, h, linear)
         h[h == 0] = h.max() or 1.0
         for player, span in whole.players:
             if not isinstance(player.set, Box):  # its projection is Euclidean, so one step serves all entries
@@ -137,7 +139,7 @@ class _Point:
         )
 
     def _saving(self, player: Player, span: slice) -> tuple[float, float]:
-        """What the player saves by its best response within what the others leave: relative, and in its units."""
+        """What the best response, within what the others leave, saves: relative, and in the cost's units."""
         whole, x, here, h = self.whole, self.x[span], self.gradient[span], self.h[span]
         mine = [whole.row_index[row] for row, a in player.uses.items() if a.any()]
         A = np.array([whole.signs[r] * player.uses[whole.rows[r]] for r in mine]).reshape(-1, player.size)
@@ -183,7 +185,7 @@ def _respond(
     length: float,
     steps: int,
 ) -> tuple[Array, Array]:
-    """The player's least cost in its set under A y <= b, with its own prices; the given ones are only a guess.
+    """The player's best point of its set under A y <= b, and its own prices; those given are a guess.
 
     This is the method of multipliers. Its inner problems take projected gradient steps whose length follows
     the local curvature (Malitsky and Mishchenko's rule), so it needs no values and stays inside the set.
@@ -202,7 +204,7 @@ def _respond(
                 break
             y, before = y + move, force
             force = slope(y) + priced(y) @ A
-            curvature = np.sqrt((force - before) ** 2 @ (1 / h) / (move**2 @ h))
+            curvature = float(np.sqrt((force - before) ** 2 @ (1 / h) / (move**2 @ h)))
             longer = min(np.sqrt(1 + growth) * step, 0.5 / max(curvature, 1e-6))
             step, growth = longer, longer / step
         else:

@@ -59,12 +59,8 @@ class Whole:
 
     def random_players(self) -> list[str]:
         """Those whose gradient differs between two calls at one point."""
-        parts = self.split(self.start)
-        return [
-            p.name
-            for p, span in self.coded
-            if not np.allclose(*(p.gradient(self.start[span], parts) for _ in range(2)), rtol=1e-9, atol=0)  # type: ignore[arg-type]
-        ]
+        first, second = self.gradient(self.start), self.gradient(self.start)
+        return [p.name for p, span in self.coded if not np.allclose(first[span], second[span], 1e-9, 0)]
 
     @cached_property
     def start(self) -> Array:
@@ -82,7 +78,8 @@ class Whole:
         filling = np.zeros(self.size)
         np.maximum.at(filling, entries.col, np.abs(self.b[entries.row] / entries.data))
         widest = np.abs(self.box).max(0)
-        lengths = np.minimum(*(np.where(guess > 0, guess, np.inf) for guess in (filling, widest)))
+        guesses = np.array([filling, widest])
+        lengths = np.where((guesses > 0) & (guesses < 1e18), guesses, np.inf).min(0)  # 1e20 means no bound
         lengths = np.maximum(np.where(np.isinf(lengths), 0, lengths), np.abs(self.start))
         known = lengths > 0
         return np.where(known, lengths, np.median(lengths[known]) if known.any() else 1.0)
