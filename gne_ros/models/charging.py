@@ -1,0 +1,168 @@
+"""Robots plan their charging power over time slots, under a site limit and at a price that rises with the load.
+
+In slot t a robot that draws x pays, for each unit of energy,
+
+    price[t] + price_rise * (the fleet's load) / site_limit + wear * x / (2 * max_power).
+
+Powers are in watts, energies in watt-hours and times in seconds.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gne_ros.game.arrays import Array
+from gne_ros.game.constraints import Constraint
+from gne_ros.game.costs import TotalsCost
+from gne_ros.game.player import Player
+from gne_ros.game.sets import BoundedTotal
+from gne_ros.models import Model
+from gne_ros.models.fields import MOST_PLAYERS, Fields
+
+if TYPE_CHECKING:
+    from gne_ros.game.game import Game
+
+_MOST_SLOTS = 288  # a day, five minutes at a time
+_ROBOT_KEYS = ("capacity", "charge", "target", "deadline", "max_power")
+
+
+@dataclass(frozen=True)
+class Charger:
+    """One robot's needs: the `settings` of its file. `charge` and `target` are fractions of `capacity`."""
+
+    capacity: float
+    charge: float
+    target: float
+    deadline: float
+    max_power: float
+    slot_length: float
+    urgency: float = 0.0  # what a unit of energy is worth when there is too little: above any price
+
+    @classmethod
+    def read(cls, robot: Fields, slots: int, slot_length: float, urgency: float = 0.0) -> "Charger":
+        charger = cls(
+            capacity=robot.number("capacity", above=0),
+            charge=robot.number("charge"),
+            target=robot.number("target", 0.9),
+            deadline=robot.number("deadline", slots * slot_length),
+            max_power=robot.number("max_power", above=0),
+            slot_length=slot_length,
+            urgency=urgency,
+        )
+        if fault := charger.fault(slots):
+            raise robot.error(*fault)
+        return charger
+
+    @classmethod
+    def from_settings(cls, settings: Fields, slots: int) -> "Charger":
+        settings.only("model", "slot_length", "urgency", *_ROBOT_KEYS)
+        return cls.read(
+            settings, slots, settings.number("slot_length", above=0), settings.number("urgency", above=0)
+        )
+
+    def fault(self, slots: int) -> tuple[str, str] | None:
+        """What is wrong, if anything: the cause, and the key."""
+        for key in ("charge", "target"):
+            if not 0 <= getattr(self, key) <= 1:
+                return f"expected a fraction of the capacity, from 0 to 1; found {getattr(self, key):g}", key
+        if not 1 <= self.deadline / self.slot_length + 1e-9 <= slots + 2e-9:
+            span = f"{self.slot_length:g} to {slots * self.slot_length:g}"
+            return f"expected seconds within the slots, from {span}; found {self.deadline:g}", "deadline"
+        return None
+
+    @property
+    def due(self) -> int:
+        """How many slots end by the deadline."""
+        return math.floor(self.deadline / self.slot_length + 1e-9)
+
+    @property
+    def hours(self) -> float:
+        """The length of a slot."""
+        return self.slot_length / 3600
+
+    def need(self, charge: float) -> float:
+        return max(self.target - charge, 0.0) * self.capacity
+
+    def upper(self, slots: int, slot: int = 0) -> Array:
+        """The most power in each slot: full from `slot` up to the next deadline. The slots repeat in a cycle."""
+        ahead = (np.arange(slots) - slot) % slots
+        return np.where(ahead <= (self.due - 1 - slot) % slots, self.max_power, 0.0)
+
+
+def build(spec: Fields) -> Model:
+    spec.only("type", "slots", "slot_length", "site_limit", "price", "price_rise", "wear", "robots")
+    slots = spec.whole("slots", least=1, most=_MOST_SLOTS)
+    slot_length = spec.number("slot_length", above=0)
+    chargers = {}
+    for name, robot in spec.players("robots", *_ROBOT_KEYS):
+        charger = chargers[name] = Charger.read(robot, slots, slot_length)
+        need, most = charger.need(charger.charge), charger.due * charger.hours * charger.max_power
+        if need > most * (1 + 1e-12):
+            cause = f"the robot needs {need:.4g} Wh, but at max_power it gets only {most:.4g} Wh by then"
+            raise robot.error(cause, "deadline")
+    return _model(
+        chargers,
+        site_limit=spec.number("site_limit", above=0),
+        price=spec.vector("price", slots, 0.1),
+        price_rise=spec.number("price_rise", 0.1, above=0),
+        wear=spec.number("wear", 0.05, least=0),
+    )
+
+
+def build_random(spec: Fields) -> Model:
+    spec.only("type", "players", "slots", "seed")
+    return _random(
+        spec.whole("players", least=1, most=MOST_PLAYERS),
+        spec.whole("slots", 24, least=1, most=_MOST_SLOTS),
+        spec.whole("seed", 0, least=0),
+    )
+
+
+def random_game(players: int, slots: int = 24, seed: int = 0) -> "Game":
+    """A depot's day, drawn from the seed. It is feasible, and the site limit binds in the cheap hours."""
+    return _random(players, slots, seed).game("random_charging")
+
+
+def _random(players: int, slots: int, seed: int) -> Model:
+    from gne_ros.models.graphs import random_graph
+
+    rng = np.random.default_rng(seed)
+    slot_length = 86400 / slots
+    power = rng.uniform(100, 400, players)
+    due = rng.integers(math.ceil(slots / 2), slots + 1, players)
+    even = power * rng.uniform(0.2, 0.5, players)  # the power that would just do if drawn all along
+    charge = rng.uniform(0.1, 0.4, players)
+    capacity = even * due * slot_length / 3600 / (0.9 - charge)
+    columns = zip(capacity.tolist(), charge.tolist(), due.tolist(), power.tolist(), strict=True)
+    chargers = {
+        f"robot_{k}": Charger(size, level, 0.9, count * slot_length, most, slot_length)
+        for k, (size, level, count, most) in enumerate(columns, 1)
+    }
+    price = 0.2 - 0.08 * np.cos(2 * np.pi * (np.arange(slots) / slots - 0.2))
+    return _model(chargers, 1.15 * even.sum(), price, 0.1, 0.05, random_graph(list(chargers), rng))
+
+
+def _model(
+    chargers: Mapping[str, Charger],
+    site_limit: float,
+    price: Array,
+    price_rise: float,
+    wear: float,
+    graph: str | Sequence[Any] = "ring",
+) -> Model:
+    slots, slope = len(price), price_rise / site_limit
+    eye = np.eye(slots)
+    rows = [f"slot_{slot}" for slot in range(slots)]
+    adds, uses = dict.fromkeys(chargers, eye), dict(zip(rows, eye, strict=True))
+    players = []
+    for name, charger in chargers.items():
+        upper = charger.upper(slots)
+        total = min(charger.need(charger.charge) / charger.hours, upper.sum())
+        cost = TotalsCost(2 * slope + wear / charger.max_power, price, slope * eye, adds, name)
+        players.append(Player(name, slots, cost, BoundedTotal(0.0, upper, total, total), uses))
+    urgency = 2 * float(np.abs(price).max() + 2 * price_rise + wear)
+    settings = {name: {"model": "charging", **vars(c), "urgency": urgency} for name, c in chargers.items()}
+    return Model(players, [Constraint(row, "max", site_limit) for row in rows], graph, settings=settings)

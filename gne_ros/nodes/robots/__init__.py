@@ -1,0 +1,1 @@
+"""The nodes between a player and its robot, and a simulated robot."""

@@ -1,0 +1,141 @@
+"""What both bridges share: their clock, their inputs' quality of service, and how they tell the operator."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from gne_ros.game.errors import InputError
+from gne_ros.game.views import PlayerConfig
+from gne_ros.nodes import wire
+from gne_ros.nodes.robots.link import PlayerLink
+from gne_ros.nodes.spin import Alarm, declare
+from gne_ros.protocol.messages import State
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+Finding = tuple[bytes, str]  # a level and a sentence
+
+SENSOR = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # hears any publisher
+_STEP = 0.1  # seconds between steps
+_HEARTBEAT = 1.0  # seconds between diagnostics
+
+
+def declare_amount(node: Node, name: str, default: float, description: str) -> float:
+    """Declare a parameter that is a number of at least 0."""
+    value = declare(node, name, float(default), description)
+    if not 0 <= value < math.inf:
+        raise InputError(f"expected a number of at least 0, found {value:g}", f"parameter {name}")
+    return float(value)
+
+
+class Stopwatch:
+    """Seconds of a node's time since its start: simulated time with use_sim_time, else steady time.
+
+    It never runs backwards, and ignores a wall clock that is set, as a robot's often is after booting.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._elapsed = self._last = 0.0
+        self._simulated = False
+
+    def read(self) -> float:
+        clock = self._node.get_clock()
+        simulated = clock.ros_time_is_active
+        now = clock.now().nanoseconds / 1e9 if simulated else time.monotonic()
+        if self._last and simulated == self._simulated:  # simulated time is 0 until /clock is heard
+            self._elapsed += max(now - self._last, 0.0)
+        self._last, self._simulated = now, simulated
+        return self._elapsed
+
+
+class Bridge(Node):
+    """A node beside a player. A subclass supplies `step`, `findings` and `figures`."""
+
+    def __init__(self, config: PlayerConfig, **keywords: Any) -> None:
+        super().__init__("gne_bridge", **keywords)
+        self.config = config
+        self.link = PlayerLink(self, config)
+        self.stopwatch = Stopwatch(self)
+        self.stale_after = declare_amount(
+            self, "stale_after", 5.0, "Seconds after which the robot's last reading counts as stale."
+        )
+        self.alarm = Alarm(self, self._wake)
+        self.alarm.set(0.0)
+        self._stamp = (0, 0)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logged: list[Finding] = []
+        self._published: object = None
+        self._next_heartbeat = 0.0
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+    def findings(self) -> Iterator[Finding]:
+        """What the operator should know. Each sentence is logged when it appears, so it holds no running figure."""
+        raise NotImplementedError
+
+    def figures(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def subscribe_to_orders(self, ros_type: Any, topic: str, callback: Callable[[Any], None]) -> None:
+        """Hear a reliable publisher without loss, and a best-effort one too. The callback may get a message twice."""
+        for qos in (QoSProfile(depth=1), SENSOR):
+            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+            self.create_subscription(ros_type, topic, callback, qos, event_callbacks=quiet)
+
+    def is_new(self, reading: Any) -> bool:
+        """False for a reading that a frozen driver repeats. Stamps are never compared with our own clock."""
+        before, self._stamp = self._stamp, (reading.header.stamp.sec, reading.header.stamp.nanosec)
+        return self._stamp == (0, 0) or self._stamp != before
+
+    def _wake(self) -> None:
+        self.step()
+        self.link.poll()
+        self._report()
+        self.alarm.set(time.monotonic() + _STEP)
+
+    def _player_findings(self) -> Iterator[Finding]:
+        status = self.link.status
+        if self.link.refusal:
+            yield ERROR, f"the player refuses our data: {self.link.refusal}"
+        if not self.link.connected:
+            if self.stopwatch.read() > self.stale_after:
+                yield WARN, "the player cannot be reached; the last commit stands"
+        elif status and State.CONVERGED < status.state <= State.FAILED:
+            ending = State(status.state).name.lower()
+            yield ERROR, f"the last solve ended {ending}, so the last commit stands: {status.detail}"
+        elif status and status.state in (State.STALLED, State.PAUSED):
+            yield WARN, f"the player is {State(status.state).name.lower()}; the last commit stands"
+
+    def _report(self) -> None:
+        found = sorted([*self.findings(), *self._player_findings()], key=lambda f: f[0], reverse=True)
+        for level, sentence in found:
+            if (level, sentence) in self._logged:
+                continue
+            if level == OK:  # rclpy ties a severity to each line of code that logs
+                self.get_logger().info(sentence)
+            elif level == WARN:
+                self.get_logger().warning(sentence)
+            else:
+                self.get_logger().error(sentence)
+        self._logged, news = found, (found, self.link.revision)
+        if news == self._published and time.monotonic() < self._next_heartbeat:
+            return
+        self._published, self._next_heartbeat = news, time.monotonic() + _HEARTBEAT
+        values = self.figures() | {"revision": f"{self.link.revision:.0f}"}
+        entry = DiagnosticStatus(
+            name=f"gne_bridge: {self.get_namespace()}",
+            hardware_id=self.config.player.name,
+            level=found[0][0] if found else OK,
+            message=wire.text("; ".join(sentence for _, sentence in found)) or "following the last commit",
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[entry])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)

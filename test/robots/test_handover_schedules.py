@@ -1,0 +1,56 @@
+"""The site limit holds at every instant of seeded fault schedules. GNE_SCHEDULES=500 runs them all."""
+
+import os
+from functools import partial
+
+import pytest
+from virtual_site import FAULTS_END, MAX_POWER, SLOTS, Overload, play, random_site, settle
+
+from gne_ros.protocol.handover import Handover
+
+SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 12)))
+
+
+class NoHandover(Handover):
+    """Applies each commit and each slot as soon as it knows of them."""
+
+    def _take(self, fraction):
+        super()._take(fraction)
+        self.setpoint = self.wanted
+        self._reserve()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_limit_holds_with_real_players(seed):
+    assert 0.5 < play(seed).highest <= 1
+
+
+def test_limit_is_broken_without_the_handover():
+    broken = 0
+    for seed in range(4):
+        try:
+            play(seed, NoHandover)
+        except Overload:
+            broken += 1
+    assert broken >= 3
+
+
+def hostile(seed, kind=Handover):
+    """Plans that no game gave: each robot gets its own, often, and together they are far over the limit."""
+    site, draw = random_site(seed, kind, players=False)
+    for _ in range(10 * len(site.names)):
+        when = draw.uniform(0, FAULTS_END)
+        powers = [draw.choice([0, MAX_POWER, draw.uniform(0, MAX_POWER)]) for _ in range(SLOTS)]
+        limit = 150.0 if when < FAULTS_END / 2 else 110.0
+        site.fleet.at(when, partial(site.tell, draw.choice(site.names), powers, [limit] * SLOTS))
+    site.fleet.run(FAULTS_END + 0.1)
+    plans = {name: [100.0 * (slot == k) for slot in range(SLOTS)] for k, name in enumerate(site.names)}
+    for name, plan in plans.items():
+        site.tell(name, plan, [100.0] * SLOTS)
+    settle(site, plans, 100.0)
+    return site
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_limit_holds_whatever_the_plans(seed):
+    assert 0.5 < hostile(seed).highest <= 1
