@@ -26,6 +26,10 @@ class Cost(ABC):
     def neighbours(self) -> Collection[str]:
         """The interference neighbours: those whose decisions the cost reads."""
 
+    def concavity(self) -> str:
+        """Why the cost is not convex, where that can be told without calling it."""
+        return ""
+
     @abstractmethod
     def slope(self, x: Array, others: Others) -> Array | None:
         """The gradient in x, or None for a cost that gives only its values."""
@@ -39,6 +43,13 @@ def _own_terms(Q: ArrayLike, c: ArrayLike, size: int) -> tuple[Array, Array]:
     square = numbers(Q, "Q")
     square = square * np.eye(size) if square.ndim == 0 else matrix(square, size, size, "Q")
     return (square + square.T) / 2, vector(c, size, "c", spread=True)
+
+
+def _concavity(Q: Array) -> str:
+    root = np.sqrt(np.where(Q.diagonal() == 0, np.abs(Q).max() or 1, np.abs(Q.diagonal())))
+    if np.linalg.eigvalsh(Q / np.outer(root, root))[0] > -1e-6:  # room for entries rounded as they were typed
+        return ""
+    return f"is not convex in its own decision: Q has the eigenvalue {np.linalg.eigvalsh(Q)[0]:.3g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +69,9 @@ class QuadraticCost(Cost):
 
     def neighbours(self) -> Collection[str]:
         return self.coupling.keys()
+
+    def concavity(self) -> str:
+        return _concavity(self.Q)
 
     @cached_property
     def jacobian(self) -> Array:
@@ -89,6 +103,9 @@ class TotalsCost(Cost):
     def sized(self, size: int) -> "TotalsCost":
         Q, c = _own_terms(self.Q, self.c, size)
         return replace(self, Q=Q, c=c, effect=matrix(self.effect, size, len(self.adds[self.owner]), "effect"))
+
+    def concavity(self) -> str:
+        return _concavity(self.Q)
 
     @cached_property
     def expanded(self) -> QuadraticCost:

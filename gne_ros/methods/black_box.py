@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.game.costs import PythonCost
+from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 
 _RESOLVED = 1e-7  # relative moves below this measure rounding, not curvature
@@ -31,13 +33,17 @@ class BlackBox:
     def curvature(self, x: Array, others: Array, root: Array, length: Array, noisy: bool) -> Array:
         """In the player's own decision, by differences. Under noise they are long and averaged."""
         samples = 64 if noisy else 1
-        reach = 0.3 * length if noisy else 1e-3 * np.maximum(np.abs(x), 1e-3 * length)
+        exact = isinstance(self.player.cost, PythonCost) and self.player.cost.gradient is not None
+        reach = 0.3 * length if noisy else (1e-6 if exact else 1e-3) * np.maximum(np.abs(x), 1e-2 * length)
         here, total = self.gradient(x, others, samples), np.zeros(len(x))
         for step in np.diag(reach):
             ends = [self.player.project(x + step), self.player.project(x - step)]
             end = max(ends, key=lambda point: float(np.abs(point - x).sum()))
             if np.abs(end - x).sum() > 1e-3 * step.sum():
-                total += np.abs(self.gradient(end, others, samples) - here) / np.linalg.norm(root * (end - x))
+                there = self.gradient(end, others, samples)
+                total += np.abs(there - here) / np.linalg.norm(root * (end - x))
+                if not noisy:
+                    self._check_convex(x, end - x, here, there, root**2)
         return total
 
     def feel(self, x: Array, others: Array, gradient: Array, their_scales: Array) -> None:
@@ -60,11 +66,20 @@ class BlackBox:
         while True:
             point = new if part == 1 else self.player.project(x + part * move)
             there = self.gradient(point, others)
-            if np.linalg.norm(move) > _RESOLVED * np.linalg.norm(x) and (
-                tau @ (there - gradient) ** 2 > 3.5 * (move @ (move / tau))
-            ):
-                return True
+            if np.linalg.norm(move) > _RESOLVED * np.linalg.norm(x):
+                if tau @ (there - gradient) ** 2 > 3.5 * (move @ (move / tau)):
+                    return True
+                if np.abs(move / length).max() > 1e-4:
+                    self._check_convex(x, point - x, gradient, there, 1 / tau)
             if part == 1:
                 self._tried = (new, others[self._read], there)
                 return False
             part = min(1.0, 4 * part)
+
+    def _check_convex(self, x: Array, move: Array, here: Array, there: Array, h: Array) -> None:
+        """A point that meets the KKT conditions of a cost that is not convex may be its maximum."""
+        if move @ (there - here) < -0.02 * move @ (h * move) - 1e-5 * np.abs(move) @ np.abs(here):
+            where = np.array2string(x, threshold=8, precision=6, separator=", ")
+            raise UserCodeError(
+                self.player.name, f"its cost is not convex in its own decision (near x = {where})"
+            )

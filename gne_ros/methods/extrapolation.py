@@ -50,3 +50,10 @@ def best_weights(gram: Array, damping: float) -> tuple[Array, float]:
     system = change @ gram @ change.T + damping * gram[-1, -1] * np.eye(MEMORY - 1)
     weights = -np.linalg.lstsq(system, change @ gram[-1], rcond=1e-14)[0]
     return weights, float(np.sqrt(max(weights @ gram[1:, 1:] @ weights, 0)))
+
+
+def drifts(gram: Array, weights: Array) -> bool:
+    """Whether the iterates move at an even pace that even the best combination cannot slow."""
+    best = np.eye(MEMORY)[-1] + weights @ np.diff(np.eye(MEMORY), axis=0)
+    bend = np.eye(MEMORY)[-1] - np.eye(MEMORY)[MEMORY // 2]
+    return bool(best @ gram @ best > 0.9 * gram[-1, -1] and bend @ gram @ bend < 1e-4 * gram[-1, -1])

@@ -13,6 +13,7 @@ import numpy as np
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.costs import QuadraticCost
+from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
 from gne_ros.game.views import PlayerConfig
@@ -46,6 +47,7 @@ class Group(ABC):
         """`blocks` is the block diagonal of the A_i, dense or sparse; `weights` lists each player's edges."""
         self.names = [player.name for player in players]
         self.shares = shares
+        self._players = players
         self.price_floors = price_floors(constraints)
         self.degree = np.array([[float(len(edges))] for edges in weights])
         self.weighted_degree = np.array([[float(sum(edges))] for edges in weights])
@@ -59,6 +61,12 @@ class Group(ABC):
         self._blocks, self._transposed = blocks, blocks.T
         self._magnitudes = abs(blocks)
         self._squares = blocks * blocks if isinstance(blocks, np.ndarray) else blocks.multiply(blocks)
+
+    def check_convex(self) -> None:
+        """Refuse to look for a stationary point that may be a player's worst."""
+        for player in self._players:
+            if why := player.cost.concavity():
+                raise UserCodeError(player.name, f"its cost {why}")
 
     def use(self, x: Array) -> Array:
         """A_i x_i."""

@@ -38,3 +38,9 @@ def proven(check: Check, ray: Array, relief: float, tolerance: float) -> bool:
     return bool(
         ray.any() and ray @ check.excess - relief > max(1e-2, tolerance / 2 * np.abs(ray) @ check.row_size)
     )
+
+
+def essential(ray: Array, check: Check) -> Array:
+    """The ray without the rows that add next to nothing to its gap, so that they are not blamed."""
+    part = np.abs(ray * check.excess)
+    return np.where(part > 1e-4 * part.max(), ray, 0)

@@ -31,7 +31,7 @@ RULES: dict[str, type[Rule]] = {
     "inertial": ForwardBackward,
     "forward_backward_forward": ForwardBackwardForward,
 }
-LARGEST = 1e100  # an iterate beyond this has diverged; its squares must still be finite
+LARGEST = 1e60  # an iterate beyond this has diverged; its squares must still be finite
 
 
 class Overflow(ArithmeticError):
@@ -66,6 +66,7 @@ class Iteration:
         self, group: Group, solver: Solver, logging: bool, resume: "Iteration | None" = None
     ) -> None:
         """With `resume`, go on from that iteration's last sample, with its scales and its tuning."""
+        group.check_convex()
         self.group, self.solver, self._logging = group, solver, logging
         self.rule: Rule = (type(resume.rule) if resume else RULES[solver.method])(group, solver)
         self.scales = Scales(group, noisy=solver.noise is not None)
@@ -134,7 +135,7 @@ class Iteration:
             self._watch_curvature(point[0], gradient)
             if self.group.black_boxes and not self._noise and point[0] is rule.x:
                 self._restrain(heard, gradient)
-        before = rule.x
+        before = self.iterate
         if moving:
             rule.step(self.stage, heard, gradient)
         self.stage = (self.stage + 1) % len(rule.stages)
@@ -144,13 +145,15 @@ class Iteration:
     def _gradient(self, x: Array, others: Array) -> Array:
         return self._noise(x, others) if self._noise else self.group.gradient(x, others)
 
-    def _finish_round(self, before: Array) -> None:
+    def _finish_round(self, before: Iterate) -> None:
         self.round += 1
+        if not sum(np.abs(part).sum() for part in self.iterate) < LARGEST:
+            if not self._scaled:
+                raise Overflow
+            self.rule.restart(*before)  # and so wait for the verdict, which may shorten the steps and retreat
         if self.round <= self.solver.max_rounds:
-            self._before = before
+            self._before = before[0]
         self._peak = np.maximum(self._peak, np.abs(self.rule.x))
-        if not self._peak.max() + np.abs(self.rule.lam).sum() + np.abs(self.rule.z).sum() < LARGEST:
-            raise Overflow
         if self.rule.extrapolates and (self.round - self._since) % self._stride == 0:
             self._window.append(self.iterate)
         if self._coming and self._coming["round"] <= self.round:
@@ -222,6 +225,7 @@ class Iteration:
         if self._last:
             h, move, change = self.scales.h, x - self._last[0], gradient - self._last[1]
             noise = 2 * np.sum(self._noise.variance / h) if self._noise else 0.0
+            noise += (1e-16 if self.group.black_boxes else 1e-24) * (x @ (h * x) + gradient @ (gradient / h))
             self._curvature = self._curvature + (
                 move @ (h * move),
                 change @ move,

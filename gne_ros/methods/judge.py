@@ -103,6 +103,7 @@ class Judge:
         if self._error <= solver.accuracy:
             return Outcome.CONVERGED
         if infeasibility.proven(check, self._ray, total["probe"], solver.accuracy):
+            self._ray = infeasibility.essential(self._ray, check)
             names = ", ".join(row.name for row, weight in zip(self._rows, self._ray, strict=True) if weight)
             self.detail = f"no decisions within the players' sets can meet {names}"
             return Outcome.INFEASIBLE
@@ -131,9 +132,9 @@ class Judge:
         if self._checks and not self._solver.noise:
             moved = float(np.max(np.sqrt(total["moved"]) / check.size))
             ratio = moved / (check.residual + self._checks[-1][1].residual + 1e-300)
-            self._conditioning = [*self._conditioning[-2:], ratio]
-        distance = max(check.residual * max(self._conditioning), self._tuner.jump / check.size[1])
-        return max(check.residual, min(distance / _ERROR_ALLOWED, 1e5 * check.residual))
+            self._conditioning = [*self._conditioning[-3:], ratio]
+        distance = max(check.residual * max(self._conditioning), self._tuner.remaining / check.size[1])
+        return check.residual if check.residual < 1e-14 else max(check.residual, distance / _ERROR_ALLOWED)
 
     def _runs_away(self, total: dict[str, Any], check: Check) -> bool:
         self._first_length = self._first_length or float(np.sqrt(total["length"]) + np.sqrt(total["push"][0]))

@@ -14,9 +14,7 @@ from numpy.typing import ArrayLike
 
 from gne_ros.game.arrays import EMPTY, Array, number, numbers
 from gne_ros.game.constraints import signs
-from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import InputError
-from gne_ros.game.player import Player
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods.group import own_shares
 
@@ -62,7 +60,8 @@ class Terms:
             else:
                 bounds[rows[rest]] = number(value, key)
         player = replace(self._next, **parts)
-        _check_convex(player)
+        if why := player.cost.concavity():
+            raise InputError(f"the changed cost {why}", "cost", "Q")
         self._next, self._bounds, self._accepted = player, self._bounds | bounds, self._accepted + 1
         return self._accepted
 
@@ -131,12 +130,3 @@ def _is_numeric(value: object) -> bool:
         return np.size(value) > 0 and np.asarray(value).dtype.kind in "fiu"  # type: ignore[arg-type]
     except ValueError:
         return False
-
-
-def _check_convex(player: Player) -> None:
-    if isinstance(player.cost, QuadraticCost):
-        eigenvalues = np.linalg.eigvalsh(player.cost.Q)
-        if eigenvalues[0] < -1e-10 * np.abs(eigenvalues).max():
-            raise InputError(
-                f"the cost would not be convex: Q has the eigenvalue {eigenvalues[0]:g}", "cost", "Q"
-            )
