@@ -11,7 +11,7 @@ from gne_ros.scenario.load import load
 def nodes(launch: Launch) -> list[Node]:
     exits = launch.flag("exit_on_convergence")
     plan = plan_fleet(
-        load(str(launch.path("scenario"))),
+        load(launch.path("scenario")),
         launch.folder(),
         processes=launch.count("processes"),
         output=launch.path("output"),

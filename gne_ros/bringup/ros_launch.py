@@ -4,7 +4,7 @@ Only launch files import this module, because only they can count on launch_ros.
 """
 
 import atexit
-import posixpath
+import os
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
@@ -15,10 +15,11 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from gne_ros.bringup.plan import Process
+from gne_ros.bringup.plan import Process, join_namespace
 from gne_ros.game.errors import InputError
 
 _RESPAWN_DELAY = 2.0  # seconds
+_LEVELS = ("debug", "info", "warn", "error", "fatal")
 
 
 def argument(name: str, description: str, default: str | bool | None = None) -> DeclareLaunchArgument:
@@ -56,9 +57,9 @@ class Launch:
     def flag(self, name: str) -> bool:
         return self._values[name].lower() == "true"
 
-    def path(self, name: str) -> Path | None:
+    def path(self, name: str) -> str:
         """The shell leaves a `~` after `:=` alone, so it is expanded here."""
-        return Path(self._values[name]).expanduser() if self._values[name] else None
+        return os.path.expanduser(self._values[name])
 
     def count(self, name: str) -> int | None:
         value = self._values[name]
@@ -88,12 +89,15 @@ class Launch:
                 raise RuntimeError(f"{process.name} ended with exit code {event.returncode}")
             return [Shutdown(reason=f"{process.name} has finished")] if last else []
 
+        namespace = join_namespace(self.text("namespace"), process.namespace)
+        if not self.text("namespace").startswith("/"):  # relative to what an including launch file has pushed
+            namespace = namespace.lstrip("/")
         executable, *arguments = process.program
         return Node(
             executable=executable,
             arguments=arguments,
             exec_name=process.name,
-            namespace=posixpath.join(self.text("namespace"), process.namespace).rstrip("/") or None,
+            namespace=namespace or None,
             ros_arguments=[
                 *("--log-level", self.text("log_level")),
                 *("-p", f"use_sim_time:={self.text('use_sim_time').lower()}"),
@@ -113,7 +117,12 @@ def describe(
         argument("namespace", "The fleet's namespace. Each player lives below it, under its own name.", ""),
         argument("use_sim_time", "Stamp messages with the simulator's /clock.", False),
         argument("respawn", "Start a node again when its process ends.", False),
-        argument("log_level", "debug, info, warn, error or fatal.", "info"),
+        DeclareLaunchArgument(
+            "log_level",
+            default_value="info",
+            description="The least severity that the nodes log.",
+            choices=[*_LEVELS, *map(str.upper, _LEVELS)],
+        ),
     ]
     start = OpaqueFunction(function=lambda context: list(nodes(Launch(dict(context.launch_configurations)))))
     return LaunchDescription([*arguments, *common, start])

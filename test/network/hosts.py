@@ -5,10 +5,12 @@ never gets through, as on many access points; nodes meet through the shipped sta
 """
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import uuid
+from collections import Counter
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -72,13 +74,13 @@ class Network:
         self.partition()
 
     def packets(self):
-        """Return how many packets were (lost at random, let through) since the faults last changed."""
-        lost = passed = 0
+        """Count the arrivals since the faults last changed: `multicast`, `lost` at random, `passed`."""
+        total = Counter()
         for host in self.addresses:
             rules = call("ip", "netns", "exec", self.namespace(host), "nft", "list", "table", "ip", "radio")
-            counts = [int(rest.split()[0]) for rest in rules.split("counter packets")[1:]]
-            lost, passed = lost + counts[0], passed + counts[1]
-        return lost, passed
+            counts = map(int, re.findall(r"counter packets (\d+)", rules))
+            total.update(dict(zip(("multicast", "lost", "passed"), counts, strict=True)))
+        return total
 
     def _filter(self):
         for host in self.addresses:
@@ -86,7 +88,7 @@ class Network:
             beyond = [address for name, address in self.addresses.items() if (name in self._cut_off) != side]
             rules = [
                 'iifname "lo" accept',
-                "ip daddr 224.0.0.0/4 drop",
+                "ip daddr 224.0.0.0/4 counter drop",
                 *(f"ip saddr {address} drop" for address in beyond),
                 f"numgen random mod 100 < {self._loss} counter drop",
                 "counter accept",
