@@ -1,4 +1,4 @@
-"""Close the loop: the players, bridges and monitor of a scenario, with any mix of simulated and real robots."""
+"""Close the loop: a scenario's players, bridges and monitor, with any mix of simulated and real robots."""
 
 from launch import LaunchDescription
 from launch_ros.actions import Node

@@ -1,4 +1,4 @@
-"""Which process runs what when robots are in the loop. hil.launch.py and the test kit both start from this."""
+"""Which process runs what when robots are in the loop. hil.launch.py and the test kit start from this."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

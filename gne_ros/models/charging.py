@@ -1,4 +1,4 @@
-"""Robots plan their charging power over time slots, under a site limit and at a price that rises with the load.
+"""Robots plan their charging over time slots, under a site limit and at a price that rises with the load.
 
 In slot t a robot that draws x pays, for each unit of energy,
 
@@ -87,7 +87,7 @@ class Charger:
         return max(self.target - charge, 0.0) * self.capacity
 
     def upper(self, slots: int, slot: int = 0) -> Array:
-        """The most power in each slot: full from `slot` up to the next deadline. The slots repeat in a cycle."""
+        """The most power in each slot: full from `slot` to the next deadline. The slots form a cycle."""
         ahead = (np.arange(slots) - slot) % slots
         return np.where(ahead <= (self.due - 1 - slot) % slots, self.max_power, 0.0)
 

@@ -1,4 +1,4 @@
-"""Robots choose where to stand: each near its own goal and near its linked robots, and within radio range of them.
+"""Robots choose where to stand: each near its goal, and near its linked robots and in their radio range.
 
 A robot's cost for the point x is half of
 

@@ -20,17 +20,17 @@ moments, so old and new setpoints mix. The handover therefore trusts no plan. A 
 Why the sum never exceeds the limit. Take any instant. Each robot that draws power does so by some use of rule
 5, and by rule 1 all of its claims since it asked cover what it draws now. Let i be the robot whose
 announcement was completed last, and j any other. The majority that signed j's announcement and the one that
-signed i's check share a bridge, which signed for j first. If it has not restarted since, it still held a claim
-that j made after asking. If it has, j signed its roll call, so it held one again. By rule 3 that claim, or a
-later one, reached i. So i left room for all that the others draw now, and the sum is within the limit that i
-used. Nothing here depends on a clock, on which commit or slot a robot follows, on a commit's accuracy, or on
-a message arriving once, in order or at all.
+signed i's check share a bridge, which signed for j first. If it has not restarted since, it still held a
+claim that j made after asking. If it has, j signed its roll call, so it held one again. By rule 3 that claim,
+or a later one, reached i. So i left room for all that the others draw now, and the sum is within the limit
+that i used. Nothing here depends on a clock, on which commit or slot a robot follows, on a commit's accuracy,
+or on a message arriving once, in order or at all.
 
-When a cut has taken effect. `ceiling` is the largest of the limits in a table and the sum of its reservations.
-From then on the sum stays within it, until a bridge adopts a higher limit. For if i made its check after the
-claim of i in this table, it used that claim's limit or a later one; and if before, this table knows all that i
-knew, so its reservations cover what everybody draws. The handover to a lower limit has ended when some
-bridge's ceiling has come down to it.
+When a cut has taken effect. `ceiling` is the largest of the limits in a table and the sum of its
+reservations. From then on the sum stays within it, until a bridge adopts a higher limit. For if i made its
+check after the claim of i in this table, it used that claim's limit or a later one; and if before, this table
+knows all that i knew, so its reservations cover what everybody draws. The handover to a lower limit has ended
+when some bridge's ceiling has come down to it.
 
 What time is used for: to repeat lost messages, to count slots, and to share a shortage. When the robots that
 can be heard want more than the silent ones leave, each aims at the same fraction of what it wants. Power can
@@ -42,22 +42,24 @@ confirmed a later one; and bridges do not lie.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from operator import attrgetter
 
 from gne_ros.protocol.handover_table import Claim, Gossip, Table, merged, reservations
 
 BEAT = 0.25  # seconds between messages when there is no news
 SILENCE = 3.0  # a bridge that has said nothing new for this long is silent
-_GAP = 0.02  # least time between messages
+_GAP = 0.04  # least time between messages
 _GRACE = 3.0  # wants that do not fit are usually a change on its way: wait this long before giving up power
 _TWIN_HOLD = 5.0  # a bridge that has met another of its name takes no power for this long
 _SMALLEST_STEP = 1e-4  # of the robot's greatest power: less is not worth asking for
 _ROUNDING = 1 - 1e-12  # keeps a sum within the limit in whatever order it is added up
 _MOST_SESSIONS = 64  # earlier sessions that a table holds
+_said = attrgetter(*(field.name for field in fields(Claim) if field.name != "version"))
 
 
 class Handover:
-    """One bridge's part. For every event: `advance`, then the event's method, then `poll`, then `setpoint`."""
+    """One bridge's part. For every event: `advance`, the event's method, `poll`, then read `setpoint`."""
 
     def __init__(
         self, game: str, robot: str, fleet_size: int, max_power: float, slot_length: float, session: int
@@ -93,7 +95,7 @@ class Handover:
         self._now, self._time = now, time
 
     def follow(self, powers: Sequence[float], limits: Sequence[float]) -> None:
-        """Take up a plan: the robot's power and the site limit in each slot. After the last comes the first."""
+        """Take up a plan: the robot's power and the site limit in each slot. The slots form a cycle."""
         self._powers = [min(max(float(power), 0.0), self._max_power) for power in powers]
         self._limits = [max(float(limit), 0.0) for limit in limits]
 
@@ -121,6 +123,7 @@ class Handover:
             return
         echo = table.pop(own.key)
         if echo.version == self._own.version:
+            self._news |= echo.signers != own.signers
             self._own = echo  # it differs in its signatures at most
         table = {key: claim for key, claim in table.items() if claim.robot != own.robot}
         for key, claim in table.items():
@@ -128,9 +131,11 @@ class Handover:
             if known is None or claim.version > known.version:
                 self._heard[claim.robot] = self._now
             if claim is not known and not self._news:
-                self._news = known is None or replace(known, version=claim.version) != claim
+                self._news = known is None or _said(known) != _said(claim)
         self._table = table
         self.clock = max(self.clock, message.clock)
+        if self._news:
+            self.deadline = min(self.deadline, self._sent + _GAP)
 
     def poll(self) -> Gossip | None:
         """Act on all that is known, and return the message for the neighbours if one is due."""
@@ -203,9 +208,9 @@ class Handover:
         """How many bridges this one has never heard of."""
         return self._fleet_size - 1 - len(self._heard)
 
-    def _change(self, **fields: object) -> None:
-        if any(getattr(self._own, name) != value for name, value in fields.items()):
-            self._own = replace(self._own, version=self._own.version + 1, **fields)  # type: ignore[arg-type]
+    def _change(self, **values: object) -> None:
+        if any(getattr(self._own, name) != value for name, value in values.items()):
+            self._own = replace(self._own, version=self._own.version + 1, **values)  # type: ignore[arg-type]
             self._news = True
 
     def _others(self) -> float:

@@ -59,7 +59,7 @@ def merged(table: Table, claims: Iterable[Claim]) -> dict[tuple[str, int], Claim
 
 
 def reservations(table: Table) -> dict[str, float]:
-    """The most that each robot may draw. Until one session has replaced the others, any may be the live one."""
+    """The most that each robot may draw. Of its sessions that are not replaced, any may be the live one."""
     most: dict[str, float] = defaultdict(float)
     for claim in table.values():
         most[claim.robot] = max(most[claim.robot], claim.reserved)

@@ -37,7 +37,7 @@ class FleetError(AssertionError):
 class Fleet:
     """Starts the players, bridges and monitor of a scenario, and a simulator for each robot that is not real.
 
-    With no `real` or `onboard` robot, DDS stays on loopback, in a domain of its own. Otherwise the fleet joins
+    With no `real` or `onboard` robot, DDS stays on loopback, in a domain of its own. Otherwise it joins
     the ROS network that the environment names. Robots set `apart` get a process for each node, for `kill`.
     """
 

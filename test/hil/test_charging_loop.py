@@ -1,10 +1,12 @@
 import time
 
+from gne_ros.scenario.load import load
+
 LIMIT = 1200.0
 
 
 def test_eight_robots_charge_in_time_while_the_site_limit_is_halved(start_fleet):
-    fleet = start_fleet("charging")
+    fleet = start_fleet(load("charging").with_solver(tolerance=1e-3))  # a watt in a kilowatt
     needs = fleet.game.settings
     fleet.wait_until(
         lambda: (fleet.load.last or 0) > 0.7 * LIMIT, "a load that the halved limit will not allow"

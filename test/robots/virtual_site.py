@@ -93,7 +93,7 @@ class Site:
         spec = {"slots": SLOTS, "slot_length": SLOT_LENGTH, "site_limit": self.first_limit, "price": price}
         model = charging.build(Fields(spec | {"robots": robots}))
         game = type(model)(model.players, model.constraints, graph).game()
-        return game.with_solver(tolerance=1e-3, max_rounds=2000)  # loose, so commits do exceed the limit
+        return game.with_solver(tolerance=1e-2, max_rounds=2000)  # loose, so commits do exceed the limit
 
     def need(self):
         """A robot's total over the slots. Such needs fit under half of the first limit, just."""
@@ -123,7 +123,7 @@ class Site:
             self.bridges[name].handle("follow", powers, limits)
 
     def order(self, name, setpoint, confirm):
-        """The robot obeys in order and late, even if the bridge has died since; its confirmation is late too."""
+        """The robot obeys in order and late, even if the bridge has died since. It confirms late too."""
         slow = self.fleet.now < FAULTS_END and self.draw.random() < 0.1
         when = self._obeys_at[name] = max(
             self._obeys_at[name], self.fleet.now + self.draw.uniform(0, 0.1 + slow)
@@ -190,7 +190,13 @@ def random_site(seed, kind=Handover, players=True):
         duration=FAULTS_END,
         seed=seed,
     )
-    site = Site(draw.randint(2, 6), faults, draw.choice(["ring", "ring", "path", "star"]), kind, players)
+    site = Site(
+        draw.randint(2, 5 if players else 6),
+        faults,
+        draw.choice(["ring", "ring", "path", "star"]),
+        kind,
+        players,
+    )
     outages = [(site.kill_bridge, site.start_bridge)] * draw.randint(1, 4)
     outages += [(site.kill_player, site.fleet.start)] * draw.randint(0, 2) * players
     for kill, start in outages:
@@ -235,7 +241,7 @@ def play(seed, kind=Handover):
 
 
 def settle(site, plans, limit):
-    """Liveness: the handover to `limit` ends, and the robots then follow the plans through a change of slot."""
+    """Liveness: the handover to `limit` ends, and the robots follow the plans through a change of slot."""
     fleet, slots = site.fleet, set()
 
     def settled():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -14,7 +15,7 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
 from gne_ros.nodes.robots.link import PlayerLink
-from gne_ros.nodes.spin import Alarm, declare
+from gne_ros.nodes.spin import declare
 from gne_ros.protocol.messages import State
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -31,6 +32,11 @@ def declare_amount(node: Node, name: str, default: float, description: str) -> f
     if not 0 <= value < math.inf:
         raise InputError(f"expected a number of at least 0, found {value:g}", f"parameter {name}")
     return float(value)
+
+
+def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
+    """Call back on the steady clock, whatever use_sim_time says."""
+    node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 class Stopwatch:
@@ -65,8 +71,7 @@ class Bridge(Node):
         self.stale_after = declare_amount(
             self, "stale_after", 5.0, "Seconds after which the robot's last reading counts as stale."
         )
-        self.alarm = Alarm(self, self._wake)
-        self.alarm.set(0.0)
+        every(self, _STEP, self._wake)
         self._stamp = (0, 0)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: list[Finding] = []
@@ -77,14 +82,14 @@ class Bridge(Node):
         raise NotImplementedError
 
     def findings(self) -> Iterator[Finding]:
-        """What the operator should know. Each sentence is logged when it appears, so it holds no running figure."""
+        """What the operator should know. A sentence is logged when it appears: keep figures out of it."""
         raise NotImplementedError
 
     def figures(self) -> dict[str, str]:
         raise NotImplementedError
 
     def subscribe_to_orders(self, ros_type: Any, topic: str, callback: Callable[[Any], None]) -> None:
-        """Hear a reliable publisher without loss, and a best-effort one too. The callback may get a message twice."""
+        """Hear a reliable publisher without loss, and a best-effort one too. A message may come twice."""
         for qos in (QoSProfile(depth=1), SENSOR):
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
             self.create_subscription(ros_type, topic, callback, qos, event_callbacks=quiet)
@@ -98,7 +103,6 @@ class Bridge(Node):
         self.step()
         self.link.poll()
         self._report()
-        self.alarm.set(time.monotonic() + _STEP)
 
     def _player_findings(self) -> Iterator[Finding]:
         status = self.link.status

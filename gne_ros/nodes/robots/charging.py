@@ -19,7 +19,7 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.models.charging import Charger
 from gne_ros.nodes import wire
-from gne_ros.nodes.robots.bridge import ERROR, OK, SENSOR, WARN, Bridge, Finding, declare_amount
+from gne_ros.nodes.robots.bridge import ERROR, OK, SENSOR, WARN, Bridge, Finding, declare_amount, every
 from gne_ros.nodes.robots.readings import charge_of, power_of
 from gne_ros.protocol.handover import Handover
 from gne_ros.protocol.handover_table import Claim, Gossip
@@ -29,6 +29,7 @@ _MARGIN = 0.25  # of a slot at full power, asked for on top of the need: solves 
 _TOP_UP = 0.02  # of the capacity: a charged battery may fall this far before it asks again
 _SURPRISE = 0.05  # of the capacity: a need that is this far off the plan's does not wait for the next slot
 _METER_ERROR = 0.05  # of the greatest power
+_HOP = 0.05  # seconds between looks at the handover
 _REPEAT = 1.0  # seconds between repeats of the setpoint
 
 
@@ -60,17 +61,19 @@ class ChargingBridge(Bridge):
         self._charged = self._relaxed = self._missed = False
         self._asked: tuple[object, ...] = ()
         self._need = self._short = 0.0  # in Wh: as last told to the player, and what its plan leaves unmet
-        self._powers = np.zeros(self._slots)
+        self._plan: Equilibrium | None = None
+        self._ordered_limit = math.inf
         self._followed: tuple[object, ...] = ()
         self._has_own_plan = False
         self._failed_epoch = -1
         self._bad_limit = ""
 
+        every(self, _HOP, self._hand_over)
         self._setpoints = self.create_publisher(Float64, "power_setpoint", wire.LATCHED)
         self._gossip = self.create_publisher(msg.Handover, "gne/handover", wire.PEER_WRITER)
         for peer in config.neighbours:
             topic = wire.topic(fleet, peer, "handover")
-            self.create_subscription(msg.Handover, topic, self._hear_peer, wire.PEER_READER)
+            self.create_subscription(msg.Handover, topic, self._hear_peer, SENSOR)  # the newest says it all
         self.create_subscription(BatteryState, "battery_state", self._hear_battery, SENSOR)
         self.subscribe_to_orders(Float64, wire.topic(fleet, "", "site_limit"), self._hear_limit)
 
@@ -128,7 +131,7 @@ class ChargingBridge(Bridge):
         self._missed &= not self._charged
 
     def _notice_failure(self) -> None:
-        """When the needs cannot all be met, ask for as much as there is, or the fleet would keep a stale plan."""
+        """When the needs cannot all be met, ask for what there is, or the fleet would keep a stale plan."""
         status = self.link.status
         failed = status and status.state in (State.INFEASIBLE, State.MAX_ROUNDS)
         if status and failed and status.epoch != self._failed_epoch:
@@ -160,11 +163,15 @@ class ChargingBridge(Bridge):
         if self.link.up_to_date:
             short = self._need - commit.x.sum() * self._charger.hours
             self._short = short if short > 0.005 * self._charger.capacity else 0.0
-        if (followed := (commit, idle, self.link.informed)) != self._followed:
+        cap = self._ordered_limit if self.link.passing else math.inf
+        if (followed := (commit, idle, cap, self.link.informed)) != self._followed:
             self._followed = followed
             if self.link.informed or not self._has_own_plan:
-                self._powers, self._has_own_plan = commit.x, self.link.informed
-            self._handover.follow((self._powers * (not idle)).tolist(), commit.bounds.tolist())
+                self._plan, self._has_own_plan = commit, self.link.informed
+            # A cut does not wait for a solve: until one has ended, every robot scales its plan down alike.
+            plan = self._plan or commit
+            share = np.minimum(cap / np.maximum(plan.use, 1e-9), 1.0) * (not idle)
+            self._handover.follow((plan.x * share).tolist(), np.minimum(commit.bounds, cap).tolist())
 
     def _act(self) -> None:
         gossip, now = self._handover.poll(), time.monotonic()
@@ -177,12 +184,16 @@ class ChargingBridge(Bridge):
             self._setpoints.publish(Float64(data=setpoint))
         if gossip:
             self._gossip.publish(_to_ros(gossip))
-        self.alarm.set(self._handover.deadline)
 
     def _hear_peer(self, message: Any) -> None:
         self._advance()
         self._handover.receive(_from_ros(message))
-        self._act()
+
+    def _hand_over(self) -> None:
+        """Acting on a timer, not on every message, makes a busy machine say less, not fall behind."""
+        if time.monotonic() >= self._handover.deadline:
+            self._advance()
+            self._act()
 
     def _hear_battery(self, reading: Any) -> None:
         if not self.is_new(reading):
@@ -198,7 +209,6 @@ class ChargingBridge(Bridge):
         elif power is None or power <= self._setpoint + _METER_ERROR * self._charger.max_power:
             while self._withdrawn and self._time >= self._withdrawn[0][0] + self._settle:
                 self._handover.confirm(self._withdrawn.popleft()[1])
-            self._act()
 
     def _hear_limit(self, order: Any) -> None:
         if not 0 <= order.data < math.inf:
@@ -206,8 +216,9 @@ class ChargingBridge(Bridge):
             return
         self._bad_limit = ""
         values = {f"bound.{row.name}": order.data for row in self.config.constraints}
-        commit: Equilibrium | None = self.link.equilibrium
-        if commit is None or (commit.bounds != order.data).any() or self.link.holds(next(iter(values))):
+        commit = self.link.equilibrium
+        if commit is None or (commit.bounds != order.data).any() or self.link.passing:
+            self._ordered_limit = order.data
             self.link.want(values, passing=True)
 
     def findings(self) -> Iterator[Finding]:

@@ -26,11 +26,14 @@ class PlayerLink:
         self.status: PlayerStatus | None = None
         self.session: int | None = None
         self.refusal = ""
+        self.connected = False
+        self._next_look = 0.0
         self._config = config
         self._wanted: dict[str, list[float]] = {}
         self._passing: set[str] = set()
         self._held: dict[str, list[float]] = {}
         self._first = self._last = math.inf  # revisions of our first and latest change in this session
+        self._passed = math.inf  # the revision of the last change with passing values
         self._dead: deque[int] = deque(maxlen=16)
         self._request: Any = None
         self._retry = 0.0
@@ -44,12 +47,10 @@ class PlayerLink:
         if passing:
             self._passing |= values.keys()
 
-    def holds(self, key: str) -> bool:
-        return key in self._wanted
-
     @property
-    def connected(self) -> bool:
-        return bool(self._client.service_is_ready())
+    def passing(self) -> bool:
+        """Whether passing values still wait for their commit."""
+        return bool(self._passing)
 
     @property
     def revision(self) -> float:
@@ -66,7 +67,9 @@ class PlayerLink:
         return self._reflects(self.revision)
 
     def poll(self) -> None:
-        if self._passing and self.up_to_date:
+        if not self.connected or time.monotonic() >= self._next_look:  # a look at the ROS graph is dear
+            self.connected, self._next_look = self._client.service_is_ready(), time.monotonic() + 1
+        if self._passing and not self._passing & self._unsent().keys() and self._reflects(self._passed):
             for key in self._passing:
                 del self._wanted[key], self._held[key]
             self._passing.clear()
@@ -96,6 +99,8 @@ class PlayerLink:
         if response.accepted and self._meet(response.session):
             self._held |= values
             self._last, self._retry = response.revision, 0.0
+            if self._passing & values.keys():
+                self._passed = response.revision
             if self._held.keys() >= self._wanted.keys():  # not so if a difference reached a new player
                 self._first = min(self._first, response.revision)
 
@@ -119,6 +124,6 @@ class PlayerLink:
                 self.equilibrium = message
 
     def _sound(self, commit: Equilibrium) -> bool:
-        sizes = (self._config.player.size, len(self._config.constraints))
-        finite = np.isfinite(commit.x).all() and np.isfinite(commit.bounds).all()
-        return bool(finite) and (len(commit.x), len(commit.bounds)) == sizes
+        arrays, rows = (commit.x, commit.use, commit.bounds), len(self._config.constraints)
+        sized = [len(array) for array in arrays] == [self._config.player.size, rows, rows]
+        return sized and all(np.isfinite(array).all() for array in arrays)

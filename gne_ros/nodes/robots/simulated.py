@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -17,9 +16,9 @@ from std_msgs.msg import Float64
 
 from gne_ros.game.arrays import Array
 from gne_ros.game.errors import InputError
-from gne_ros.nodes.robots.bridge import SENSOR, Stopwatch, declare_amount
+from gne_ros.nodes.robots.bridge import SENSOR, Stopwatch, declare_amount, every
 from gne_ros.nodes.robots.readings import fill_pose, position_of, yaw_of
-from gne_ros.nodes.spin import Alarm, declare
+from gne_ros.nodes.spin import declare
 
 _PERIOD = 0.1  # seconds between readings
 _SUBSTEP = 0.05  # the longest step of the drive's integration
@@ -66,8 +65,7 @@ class SimulatedRobot(Node):
         self._battery = self.create_publisher(BatteryState, "battery_state", SENSOR)
         self.create_subscription(PoseStamped, "goal_pose", self._hear_goal, 1)
         self.create_subscription(Float64, "power_setpoint", self._hear_setpoint, 1)
-        self._alarm = Alarm(self, self._step)
-        self._alarm.set(0.0)
+        every(self, _PERIOD, self._step)
 
     def _later(self, action: Callable[[], None]) -> None:
         self._late.append((self._stopwatch.read() + self._latency, action))
@@ -89,7 +87,6 @@ class SimulatedRobot(Node):
             self._measure()
         while self._late and self._late[0][0] <= self._time:
             self._late.popleft()[1]()
-        self._alarm.set(time.monotonic() + _PERIOD)
 
     def _move(self, seconds: float) -> None:
         forward, turn = self._velocity = self._steer(seconds)
