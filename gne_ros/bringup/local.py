@@ -28,36 +28,35 @@ _PLAYER_MEMORY = 70e6  # bytes that a process takes at the least
 
 
 def run(
-    game: Game, processes: int | None = None, output: Path | None = None, patience: float | None = None
+    game: Game, loopback: Loopback, processes: int | None, output: Path | None, patience: float | None
 ) -> Result:
     """Run the fleet until it ends, a process dies, or no round comes for `patience` seconds.
 
+    This process must have adopted `loopback` before it imported ROS.
     SIGINT and SIGTERM raise KeyboardInterrupt, once the processes are gone and the record is closed.
     """
     count = len(pack(list(game.players), processes))
     _check_room(count)
     if output:
         check_writable(output)
-    if patience is None:
-        patience = 30 + 0.5 * len(game.players) + 3 / (game.solver.max_rate or math.inf)
-    with Loopback() as loopback:
-        loopback.adopt()
-        with Supervisor(echo=True) as supervisor:
-            os.environ["ROS_LOG_DIR"] = str(supervisor.folder)
-            plan = plan_fleet(game, supervisor.folder / "fleet", processes)
-            watch = _Watch(supervisor, patience, loopback.domain)
+    start_up = 5 * count + len(game.players)  # generous, for a machine that is busy
+    patience = patience or 30 + 3 / (game.solver.max_rate or math.inf)
+    with Supervisor(echo=True) as supervisor:
+        os.environ["ROS_LOG_DIR"] = str(supervisor.folder)
+        plan = plan_fleet(game, supervisor.folder / "fleet", processes)
+        watch = _Watch(supervisor, patience, start_up, loopback.domain)
 
-            def build() -> list[MonitorNode]:
-                monitor = MonitorNode(load_monitor(plan.monitor_file), output)
-                for process in plan.players:
-                    supervisor.start(process.name, process.command(ros_args=_QUIET))
-                watch.begin(monitor)
-                return [monitor]
+        def build() -> list[MonitorNode]:
+            monitor = MonitorNode(load_monitor(plan.monitor_file), output)
+            for process in plan.players:
+                supervisor.start(process.name, process.command(ros_args=_QUIET))
+            watch.begin(monitor)
+            return [monitor]
 
-            try:
-                spin(build, ["--ros-args", *_QUIET])
-            finally:
-                show("")
+        try:
+            spin(build, ["--ros-args", *_QUIET])
+        finally:
+            show("")
     if watch.result is None:
         raise KeyboardInterrupt
     return watch.result
@@ -77,9 +76,10 @@ def _check_room(count: int) -> None:
 class _Watch:
     """Shows progress, and decides when the run is over."""
 
-    def __init__(self, supervisor: Supervisor, patience: float, domain: int) -> None:
+    def __init__(self, supervisor: Supervisor, patience: float, start_up: float, domain: int) -> None:
         self.result: Result | None = None
         self._supervisor, self._patience, self._domain = supervisor, patience, domain
+        self._start_up = start_up
         self._start = self._moved = time.monotonic()
         self._rounds: dict[str, tuple[int, int]] = {}
 
@@ -101,14 +101,16 @@ class _Watch:
         if rounds != self._rounds:
             self._rounds, self._moved = rounds, now
         failed = any(status.state == State.FAILED for status in observer.statuses.values())
+        started = len(rounds) == len(self._monitor.topology.sizes) and any(k for _, k in rounds.values())
+        patience = self._patience + (0 if started else self._start_up)
         if dead := self._supervisor.exited():
             causes = [f"the process of {name} {_death(code)}" for name, code in dead.items()]
             self._end(replace(observer.result(), status="failed", detail=listed(causes)))
         elif failed and now - self._moved > _LAST_WORDS:
             self._end(observer.result())
-        elif now - self._moved > self._patience:
+        elif now - self._moved > patience:
             waiting = f"waiting for {listed(standing.waiting_for)}" if standing.waiting_for else ""
-            reasons = (f"no new round for {self._patience:g} s (see --patience)", waiting, standing.detail)
+            reasons = (f"no new round for {patience:.0f} s (see --patience)", waiting, standing.detail)
             self._end(replace(observer.result(), status="stalled", detail="; ".join(filter(None, reasons))))
         else:
             show(f"{self._line()}   {now - self._start:.0f} s   ROS_DOMAIN_ID={self._domain}")

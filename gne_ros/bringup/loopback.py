@@ -60,7 +60,7 @@ class Loopback:
         }
 
     def adopt(self) -> None:
-        """Confine this process too. Call it before ROS is initialised."""
+        """Confine this process too. Call it before rclpy is imported."""
         confined = self.environment()
         for key in os.environ.keys() - confined.keys():
             del os.environ[key]

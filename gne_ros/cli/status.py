@@ -55,7 +55,7 @@ def main(args: argparse.Namespace) -> int:
     players = {name: _describe(survey, name) for name in sorted(survey.nodes, key=_natural)}
     absent = [name for name, count in survey.nodes.items() if not count]
     fleet = standing([name for name in players if name not in absent], survey.statuses, absent)
-    status = fleet.status if players else "absent"
+    status = fleet.status if any(survey.nodes.values()) else "absent"
     if args.json:
         summary = {"version": 1, "namespace": namespace, "status": status, "waiting_for": fleet.waiting_for}
         print(json.dumps(summary | {"players": players}, allow_nan=False))

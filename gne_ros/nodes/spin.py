@@ -1,5 +1,6 @@
 """What every node shares: starting ROS, spinning, stopping, waking on time, and its place in the graph."""
 
+import gc
 import math
 import os
 import re
@@ -80,6 +81,7 @@ def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
                     os.write(2, b"gne: a callback does not return; leaving without it\n")
                     os._exit(1)
 
+        gc.freeze()  # what has been loaded stays: spare every collection the walk through it
         stopped = threading.Event()
         threading.Thread(target=watch, daemon=True).start()
         _endings.append(finish)

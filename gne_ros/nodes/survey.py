@@ -15,6 +15,7 @@ from gne_ros.protocol.messages import PlayerStatus, State
 _TOPIC = re.compile(r"(.*)/(\w+)/gne/(?:status|decision|multiplier)")
 _LOOK = 0.1
 _SETTLE = 1.5  # seconds without a discovery, after which the fleet is taken to be known
+_SETTLE_FOR_ABSENT = 4.0  # longer than DDS takes to announce a node again
 
 
 class SurveyNode(Node):
@@ -46,7 +47,8 @@ class SurveyNode(Node):
         if nodes != self.nodes:
             self.nodes, self._changed = nodes, now
         heard = all(player in self.statuses for player, count in nodes.items() if count)
-        if now >= self._deadline or (nodes and heard and now - self._changed > _SETTLE):
+        settle = _SETTLE if all(nodes.values()) else _SETTLE_FOR_ABSENT
+        if now >= self._deadline or (self.statuses and heard and now - self._changed > settle):
             self.complete = True
             stop()
         else:

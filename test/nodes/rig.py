@@ -184,6 +184,16 @@ class Fleet:
         newest = {name: heard[-1] for name, heard in self.commits.items()}
         return newest[self.names[0]].epoch, {name: list(commit.x) for name, commit in newest.items()}
 
+    def surveyed(self, *flags):
+        """What `gne status` prints, once it has found as many nodes as are running."""
+
+        def complete():
+            printed = gne("status", "--namespace", self.namespace, "--timeout", PATIENCE, *flags).stdout
+            return printed.count("no node found") == dead and printed
+
+        dead = sum(self.label(name) in self.rig.supervisor.exited() for name in self.names)
+        return wait_for(complete, "gne status")
+
     def change(self, name, values):
         return self.rig.call(srv.Change, self.topic(name, "change"), wire.change_request(values))
 

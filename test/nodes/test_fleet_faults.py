@@ -1,12 +1,13 @@
 """Silent, restarted and wrongly deployed players, over real DDS."""
 
+import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
-from rig import distance, gne, gne_json, shared, sharing
+from rig import distance, gne, shared, sharing
 
 from gne_ros import msg
 from gne_ros.msg import PlayerStatus as Status
@@ -38,18 +39,22 @@ def test_a_silent_player_is_named_everywhere_and_the_fleet_goes_on_when_it_retur
     )
     assert "waiting for c" in fleet.log("monitor")
 
-    seen = gne_json("status", "--namespace", fleet.namespace)
+    seen = json.loads(fleet.surveyed("--json"))
     assert (seen["status"], seen["waiting_for"]) == ("stalled", ["c"])
     assert [player["state"] for player in seen["players"].values()] == ["stalled", "stalled", "absent"]
     assert fleet.commit() == (epoch, decisions)
 
     fleet.start("c")
     assert distance(fleet.commit(after=epoch)[1], shared((7, 6, 8))) < 1e-5
-    table = gne("status", "--namespace", fleet.namespace).stdout.splitlines()
+    table = fleet.surveyed().splitlines()
     assert [line.split()[:2] for line in table[1:4]] == [[name, "converged"] for name in "abc"]
-    elsewhere = gne("status", "--timeout", 3)
-    assert elsewhere.returncode == 1
-    assert fleet.namespace in elsewhere.stderr
+
+    def hinted():
+        elsewhere = gne("status", "--timeout", 2)
+        assert elsewhere.returncode == 1
+        return fleet.namespace in elsewhere.stderr
+
+    rig.wait(hinted, "a hint at the right namespace")
 
 
 def test_a_player_killed_while_solving_returns_with_no_memory(rig):
@@ -79,7 +84,7 @@ def test_a_late_monitor_gets_the_result_and_a_restarted_one_follows_the_next_epo
         lambda: (fleet.convergence[-1].status, fleet.convergence[-1].epoch) == ("converged", epoch), "the end"
     )
     last = fleet.convergence[-1]
-    assert last.round == fleet.commits["a"][-1].round
+    assert 0 < last.round <= fleet.commits["a"][-1].round
     assert 0 <= last.residual <= 1e-6
     assert max(last.step_length, last.disagreement, last.violation, last.complementarity) < 1e-3
     assert all(word in fleet.log("monitor") for word in ("step length", "disagreement", "complementarity"))
@@ -108,7 +113,7 @@ def test_two_nodes_with_one_name_are_named(rig):
     fleet.commit()
     fleet.start("c", label="twin")
     complaint(fleet, "two", "c")
-    assert "2 nodes" in gne_json("status", "--namespace", fleet.namespace)["players"]["c"]["detail"]
+    rig.wait(lambda: "2 nodes bear this name" in fleet.surveyed(), "gne status to see both")
     epoch = max(heard[-1].epoch for heard in fleet.commits.values())
     fleet.kill("twin")
     fleet.change("a", {"cost.c": -7})

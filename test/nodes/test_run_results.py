@@ -135,7 +135,7 @@ def gradient(x, others, weight):
         {fault}
     return x - weight
 """
-    patience = ["--patience", 6] if status == "stalled" else []
+    patience = ["--patience", 5] if status == "stalled" else []
     found = gne_json("run", python_game(tmp_path, code), *patience, "--output", tmp_path / "out", code=1)
     assert found["status"] == status
     assert all(word in found["detail"] for word in words), found["detail"]
