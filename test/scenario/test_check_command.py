@@ -72,10 +72,21 @@ def test_the_kind_of_monotonicity_in_any_units(J, sign, unit):
 
 
 def test_only_directions_within_the_sets_count():
-    saddle = QuadraticCost([[0, -1], [-1, 0]])  # convex along x1 + x2 = 1
-    assert levels(Game([Player("a", 2, saddle, Simplex())]))["convexity"].level == "ok"
-    assert monotonicity(Game([Player("a", 2, saddle, Simplex())])).eta == pytest.approx(1)
-    assert levels(Game([Player("a", 2, saddle, Box(0, 1))]))["convexity"].figures == {"players": ["a"]}
+    def eta(region):  # the coupling acts through the totals alone, which a simplex fixes
+        costs = {
+            "a": QuadraticCost(1, 0, {"b": np.ones((2, 2))}),
+            "b": QuadraticCost(1, 0, {"a": np.ones((2, 2))}),
+        }
+        return monotonicity(Game(Player(name, 2, cost, region) for name, cost in costs.items())).eta
+
+    assert (eta(Simplex()), eta(Box(0, 1))) == pytest.approx((1, -1))
+
+
+def test_the_players_at_fault_are_named():
+    found = levels(linear_game([[1, 0, 0], [0, -2, 0], [0, 0, 1]]))
+    assert found["convexity"].figures == {"players": ["p1"]} and "-2" in found["convexity"].text
+    found = levels(linear_game([[1, 0, 3], [0, 1, 0], [3, 0, 1]]))
+    assert sorted(found["monotonicity"].figures["players"]) == ["p0", "p2"]
 
 
 def ring(count):
@@ -124,6 +135,14 @@ def test_faults_in_code(gne, monkeypatch, cost, region, check):
     code, report, _ = gne("check", "any", "--json")
     assert code == 1
     assert report["checks"][check]["level"] == "fail" and "culprit" in report["checks"][check]["text"]
+
+
+def test_rounding_and_overflow_in_code_are_no_faults():
+    linear = Game([Player("a", 2, PythonCost(value=lambda x, others: 3 - x.sum()), Box(0, 5))])
+    assert monotonicity(linear).sign == 0
+    steep = Player("a", 1, PythonCost(lambda x, others: np.exp(x)), uses={"r": 1})
+    found = levels(Game([steep], [Constraint("r", "max", 1000)]))
+    assert (found["code"].level, found["monotonicity"].level) == ("warning", "ok")
 
 
 REACH = {  # a set, and the greatest 3 x1 + 4 x2 in it

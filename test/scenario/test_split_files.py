@@ -10,6 +10,8 @@ import pytest
 
 from gne_ros import Ball, Constraint, Game, InputError, Player, PythonCost, QuadraticCost, load
 from gne_ros.game.solver import TheoremSteps
+from gne_ros.protocol.machine import PlayerMachine
+from gne_ros.protocol.messages import Decision, Multiplier
 from gne_ros.scenario import write
 from gne_ros.scenario.fingerprint import fingerprint
 from gne_ros.scenario.load import shipped
@@ -170,6 +172,21 @@ def test_a_function_that_no_file_can_name_is_refused(tmp_path):
 
 
 BY_HAND = (FROZEN / "by_hand.yaml").read_text()
+
+
+def test_players_written_by_hand_agree_on_the_sum_of_their_shares(save):
+    other = BY_HAND.replace("rover_b", "rover_c").replace("rover_a", "rover_b").replace("rover_c", "rover_a")
+    other = other.replace("-190", "-160").replace("power: 70", "power: 30")
+    a, b = (PlayerMachine(load_player(save(text)), k + 1, 0.0) for k, text in enumerate((BY_HAND, other)))
+    for now in np.arange(0, 60, 0.01):
+        queue = [(b, message) for message in a.tick(now)] + [(a, message) for message in b.tick(now)]
+        for receiver, message in queue:
+            if isinstance(message, Decision | Multiplier):
+                queue += [(b if receiver is a else a, reply) for reply in receiver.receive(message, now)]
+        if a.equilibrium and b.equilibrium:
+            break
+    # 2a + b/2 - 190 = 2b + a/2 - 160, and a + b = 100.
+    np.testing.assert_allclose([a.equilibrium.x, b.equilibrium.x], [[60], [40]], rtol=1e-5)
 
 
 def test_by_hand_the_id_shows_a_public_difference_only(save):

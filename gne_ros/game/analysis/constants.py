@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from gne_ros.game.analysis.sampling import Samples
 from gne_ros.game.analysis.spectrum import Jacobian
-from gne_ros.game.analysis.whole import Whole, is_quadratic
+from gne_ros.game.analysis.whole import Whole
 from gne_ros.game.arrays import Array
 from gne_ros.game.game import Game
 from gne_ros.game.player import Player
@@ -41,9 +41,9 @@ def constants(whole: Whole, samples: Samples | None) -> Constants:
     if samples:
         if not samples.pairs:
             raise samples.errors[0]
-        sign = 0 if abs(samples.eta) <= samples.accuracy * samples.theta else int(np.sign(samples.eta))
+        sign = int(np.sign(samples.eta))
         movers = _movers(whole, samples.direction) if sign < 0 else ()
-        return Constants(samples.eta * abs(sign), samples.theta, False, sign, movers)
+        return Constants(samples.eta, samples.theta, False, sign, movers)
     full = Jacobian(whole.direct, whole.effect, whole.adds)
     theta = full.norm()
     eta, sign, direction, exact = _least(full, theta)
@@ -58,23 +58,13 @@ def constants(whole: Whole, samples: Samples | None) -> Constants:
 
 
 def not_convex(whole: Whole, samples: Samples | None) -> dict[str, float]:
-    """The players whose cost curves downwards within their set, each with that curvature."""
+    """The players whose cost curves downwards, each with that curvature."""
     found = dict(samples.concave) if samples else {}
-    for player, _ in whole.players:
-        if is_quadratic(player) and _curvature(Q := player.cost.Q) < 0:  # type: ignore[attr-defined]
-            room = _room(player)
-            if (least := _curvature(room.T @ Q @ room, np.abs(room.T) @ np.abs(Q) @ np.abs(room))) < 0:
-                found[player.name] = least
+    for player, span in whole.players:
+        if player.cost.concavity():
+            own = whole.direct[span, span] + whole.effect[span] @ whole.adds[:, span]
+            found[player.name] = float(np.linalg.eigvalsh(own.toarray())[0])
     return found
-
-
-def _curvature(Q: Array, gross: Array | None = None) -> float:
-    """The least eigenvalue if it is negative beyond rounding, whatever the variables' units; else 0."""
-    scale = np.sqrt(np.abs(Q if gross is None else gross).sum(1))
-    scale[scale == 0] = 1
-    if not Q.size or np.linalg.eigvalsh(Q / np.outer(scale, scale))[0] > -_ROUNDING:
-        return 0.0
-    return min(float(np.linalg.eigvalsh(Q)[0]), -np.finfo(float).tiny.item())
 
 
 def _least(jacobian: Jacobian, theta: float) -> tuple[float, int, Array | None, bool]:

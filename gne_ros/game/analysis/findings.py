@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from gne_ros.game.analysis.constants import Constants, constants, not_convex
 from gne_ros.game.analysis.feasibility import feasibility
 from gne_ros.game.analysis.sampling import Samples, not_projections
@@ -81,9 +83,9 @@ def costs(whole: Whole) -> Iterator[Finding]:
         return
     samples = Samples(whole) if whole.coded else None
     if samples and samples.errors:
-        yield Finding(
-            "code", "fail", f"{samples.errors[0]}, which is inside its set. Narrow the set, or mend the cost"
-        )
+        far_out = samples.pairs and not np.isfinite(whole.box).all()  # a solve may never go there
+        text = f"{samples.errors[0]}, which is inside its set. Narrow the set, or mend the cost"
+        yield Finding("code", "warning" if far_out else "fail", text)
         if not samples.pairs:
             return
     if samples and (wrong := list(samples.inconsistent)):

@@ -21,13 +21,14 @@ class Samples:
     def __init__(self, whole: Whole) -> None:
         self._whole, self._rng = whole, np.random.default_rng(0)
         self.eta, self.theta, self.pairs = np.inf, 0.0, 0
+        self._steepest = 0.0  # theta, around the present point
         self.direction: Array | None = None  # of the pair that gave eta
         self.concave: dict[str, float] = {}
         self.inconsistent: dict[str, None] = {}  # players whose gradient is not that of their value
         self.errors: list[UserCodeError] = []
         costs = [player.cost for player, _ in whole.coded]
         differenced = any(isinstance(cost, PythonCost) and cost.gradient is None for cost in costs)
-        self.accuracy = 1e-4 if differenced else 1e-9
+        self._rounding = 1e-6 if differenced else 1e-12  # of a gradient, relative
         per_jacobian = whole.size * len(whole.players) * (2 * whole.size if differenced else 1)
         guided = min(_CALLS // per_jacobian + (whole.size <= 100), _MOST_POINTS) if whole.size <= 400 else 0
         for k in range(int(np.clip(_CALLS // (8 * len(whole.players)), 3, _MOST_POINTS))):
@@ -61,13 +62,13 @@ class Samples:
                 for direction in _extremes(basis[span][:, mine], image[span][:, mine])[:1]:
                     flat[span] = direction * np.linalg.norm(step[span] * direction)
             own_ends += [whole.project(x + flat), whole.project(x - flat)]
-        for y in ends:
-            move, change = y - x, whole.gradient(y) - gradient
-            if (length := np.linalg.norm(move)) > 1e-3 * step.min():
-                self.pairs += 1
-                self.theta = max(self.theta, float(np.linalg.norm(change) / length))
-                if (eta := float(change @ move / length**2)) < self.eta:
-                    self.eta, self.direction = eta, move
+        pairs = [(y - x, whole.gradient(y)) for y in ends if np.linalg.norm(y - x) > 1e-3 * step.min()]
+        slopes = [float(np.linalg.norm(end - gradient) / np.linalg.norm(move)) for move, end in pairs]
+        self._steepest = max(slopes, default=0.0)
+        self.pairs, self.theta = self.pairs + len(pairs), max(self.theta, self._steepest)
+        for move, end in pairs:
+            if (eta := self._bend(gradient, end, move)) < self.eta:
+                self.eta, self.direction = eta, move
         others = whole.split(x)
         for y in own_ends:
             for player, span in whole.coded:
@@ -75,6 +76,12 @@ class Samples:
                     self._own_chord(player, x[span], y[span], gradient[span], others)
         if not self.pairs:  # no player has room to move
             self.pairs, self.eta = 1, 0.0
+
+    def _bend(self, before: Array, after: Array, move: Array) -> float:
+        """The curvature along a move, from the gradients at its ends; 0 if rounding could explain it."""
+        bend = float((after - before) @ move / (move @ move))
+        doubt = (np.abs(after) + np.abs(before)) @ np.abs(move) / (move @ move) + 10 * self._steepest
+        return bend if abs(bend) > self._rounding * doubt else 0.0
 
     def _jacobian(self, x: Array, gradient: Array, step: Array) -> tuple[Array, Array]:
         """An orthonormal basis of the directions open at x, and the Jacobian times that basis."""
@@ -95,9 +102,8 @@ class Samples:
 
     def _own_chord(self, player: Player, x: Array, y: Array, gradient: Array, others: Others) -> None:
         move, end = y - x, player.gradient(y, others)
-        bend = float((end - gradient) @ move)
-        if bend < -self.accuracy * (np.abs(end) + np.abs(gradient)) @ np.abs(move):
-            self.concave[player.name] = min(bend / float(move @ move), self.concave.get(player.name, 0.0))
+        if (bend := self._bend(gradient, end, move)) < 0:
+            self.concave[player.name] = min(bend, self.concave.get(player.name, 0.0))
         near = x + 1e-2 * move
         before, after = player.value(x, others), player.value(near, others)
         if before is None or after is None or player.cost.slope(x, others) is None:

@@ -18,7 +18,7 @@ from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
 
 _TINY = 1e-300
-_STEPS = 300_000  # for all best responses together
+_STEPS = 100_000  # for all best responses together
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -158,7 +158,7 @@ class _Point:
                 1e-2 * (np.abs(x) + 1e-2 * whole.lengths[span]) * np.random.default_rng(0).normal(size=len(x))
             )
             starts += [player.project(x + kick), player.project(x - kick)]
-        best, steps = (0.0, 0.0), int(np.clip(_STEPS // len(whole.players) // len(starts), 20, 1500))
+        best, steps = (0.0, 0.0), int(np.clip(_STEPS // len(whole.players) // len(starts), 10, 1500))
         for start in starts:
             y, prices = _respond(
                 player, slope, start, A, A @ x + room, equal, self.prices[mine], h, length, steps
