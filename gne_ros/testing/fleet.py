@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gne_ros.bringup.loopback import Loopback
@@ -32,6 +31,10 @@ _REPEAT = 1.0  # seconds after which an order that shows no effect is sent again
 
 class FleetError(AssertionError):
     """What was waited for did not happen, or a process died. The text says where every robot stands."""
+
+
+class ProcessDied(FleetError):
+    pass
 
 
 class Fleet:
@@ -60,6 +63,7 @@ class Fleet:
         self._namespace, self._ros_args = join_namespace(namespace), tuple(ros_args)
         self._killed: set[str] = set()
         self._revisions: dict[str, tuple[int, int]] = {}
+        self._limit = math.nan
         require_ros()
         from gne_ros.nodes.robots.probe import Probe
 
@@ -113,7 +117,7 @@ class Fleet:
             for name, code in self._supervisor.exited().items():
                 if name not in self._killed:
                     last_words = "\n".join(self._supervisor.log(name).splitlines()[-15:])
-                    raise FleetError(f"the process {name} ended with code {code}:\n{last_words}")
+                    raise ProcessDied(f"the process {name} ended with code {code}:\n{last_words}")
             if time.monotonic() > end:
                 raise FleetError(f"waited {timeout:g} s for {what or 'a condition'}\n{self.describe()}")
             time.sleep(0.02)
@@ -178,20 +182,25 @@ class Fleet:
             f"{name} to take the goal",
         )
 
-    def set_site_limit(self, watts: float) -> float:
-        """Change the site limit, and return the time.monotonic() by which the handover to it had ended."""
+    def set_site_limit(self, watts: float) -> None:
+        """Change the site limit, and wait until a bridge has it."""
         self._require("charging")
+        self._limit = watts
         self._insist(
-            lambda: self._probe.send_limit(watts),
-            lambda: np.isclose(self._probe.ceiling.last or 0.0, watts, rtol=1e-8, atol=0),
-            f"the handover to {watts:g} W",
+            lambda: self._probe.send_limit(watts), lambda: self._reported("limit"), f"a limit of {watts:g} W"
         )
+
+    def wait_for_handover(self, timeout: float | None = None) -> float:
+        """Return a time.monotonic() from which the last `set_site_limit` is certain to hold."""
+        self.wait_until(lambda: self._reported("ceiling"), f"the handover to {self._limit:g} W", timeout)
         return time.monotonic()
 
     def kill(self, name: str, node: str) -> None:
         """kill -9 the player, bridge or simulator of a robot that was set apart."""
         self._killed.add(process := self._process(name, node))
         self._supervisor.kill(process)
+        if node == "bridge":
+            self.robots[name].figures = {}
 
     def restart(self, name: str, node: str) -> None:
         """Start such a node anew, with no memory."""
@@ -211,6 +220,10 @@ class Fleet:
             figures = "".join(f", {key} {value}" for key, value in robot.figures.items())
             lines.append(f"{name}: player {player}; bridge {robot.report.last or 'not heard'}{figures}")
         return "\n".join(lines)
+
+    def _reported(self, figure: str) -> bool:
+        values = (float(robot.figures.get(figure, "nan")) for robot in self.robots.values())
+        return any(math.isclose(value, self._limit, rel_tol=1e-8) for value in values)
 
     def _start(self, process: str) -> None:
         self._supervisor.start(process, self._processes[process].command(self._namespace, self._ros_args))

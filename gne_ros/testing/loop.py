@@ -12,7 +12,7 @@ from gne_ros.game.game import Game
 from gne_ros.game.result import Result
 from gne_ros.protocol.messages import State
 from gne_ros.record.writer import check_writable
-from gne_ros.testing.fleet import Fleet, FleetError
+from gne_ros.testing.fleet import Fleet, FleetError, ProcessDied
 
 Figures = dict[str, dict[str, object]]
 
@@ -35,7 +35,7 @@ def close_loop(game: Game, args: argparse.Namespace) -> tuple[Result, Figures]:
             figures = {} if _given_up(fleet) else (_charge if fleet.model == "charging" else _drive)(fleet)
             return _result(fleet), figures
         except FleetError as error:
-            died = str(error).startswith("the process")
+            died = isinstance(error, ProcessDied)
             return replace(_result(fleet), status="failed" if died else "stalled", detail=str(error)), {}
         finally:
             show("")

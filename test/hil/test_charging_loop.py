@@ -11,7 +11,8 @@ def test_eight_robots_charge_in_time_while_the_site_limit_is_halved(start_fleet)
     fleet.wait_until(
         lambda: (fleet.load.last or 0) > 0.7 * LIMIT, "a load that the halved limit will not allow"
     )
-    ended = fleet.set_site_limit(LIMIT / 2)
+    fleet.set_site_limit(LIMIT / 2)
+    ended = fleet.wait_for_handover()
 
     def charged(name, by):
         return max(fleet.robots[name].charge.between(end=by), default=0) >= needs[name]["target"] - 0.01

@@ -28,7 +28,7 @@ class FormationBridge(Bridge):
             self, "deadband", 0.01, "Metres that a commit must move the goal for the robot to be told again."
         )
         self._goal, self._goal_yaw = mover.goal, math.nan
-        self._goal_heard = False
+        self._goal_heard = self._met_player = False
         self._position: Array | None = None
         self._yaw, self._read_at = 0.0, -math.inf
         self._told = self._told_position = False
@@ -45,12 +45,12 @@ class FormationBridge(Bridge):
         commit = self.link.equilibrium
         if commit is None:
             return
-        if self._inherited is None:
-            self._inherited = commit.session if commit.revision and not self._goal_heard else 0
-        if self._inherited == self.link.session and not self._goal_heard:
-            self._send(commit.x)  # the file's goal must not replace the one that the player still holds
-            return
-        self._tell()
+        if not self._met_player and commit.revision and not self._goal_heard:
+            self.link.adopt()  # the file's goal must not replace the one that the player still holds
+            self._inherited = commit.session
+        self._met_player = True
+        if self._inherited != self.link.session or self._goal_heard:
+            self._tell()
         if self.link.informed:
             self._send(commit.x)
 

@@ -47,6 +47,10 @@ class PlayerLink:
         if passing:
             self._passing |= values.keys()
 
+    def adopt(self) -> None:
+        """Count what the running player holds as ours, because an earlier bridge gave it."""
+        self._first = self._last = 0
+
     @property
     def passing(self) -> bool:
         """Whether passing values still wait for their commit."""

@@ -69,7 +69,6 @@ class Probe:
     def __init__(self, namespace: str, names: Iterable[str], model: str) -> None:
         self.robots = {name: Robot() for name in names}
         self.load = Series()  # the sum of the setpoints
-        self.ceiling = Series()  # the lowest that any bridge reports
         self.first_slot: float | None = None  # when it began
         self._context = Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
@@ -153,7 +152,6 @@ class Probe:
                 robot.report.note(entry.message)
             if clock := float(robot.figures.get("clock", 0)):
                 self.first_slot = min(time.monotonic() - clock, self.first_slot or math.inf)
-                self.ceiling.note(min(float(r.figures.get("ceiling", "inf")) for r in self.robots.values()))
 
 
 def _experimental() -> Any:

@@ -1,0 +1,169 @@
+"""One robot's real nodes in this process, against drivers as they really are."""
+
+import math
+import time
+from contextlib import ExitStack
+
+import pytest
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Float64
+from visualization_msgs.msg import MarkerArray
+
+from gne_ros.nodes import wire
+from gne_ros.nodes.monitor import MonitorNode
+from gne_ros.nodes.robots import markers
+from gne_ros.nodes.robots.assembly import robot_nodes
+from gne_ros.nodes.robots.bridge import SENSOR
+from gne_ros.nodes.robots.readings import charge_of
+from gne_ros.nodes.spin import running
+from gne_ros.scenario.load import load
+from gne_ros.scenario.parts import load_monitor
+from gne_ros.scenario.robot import load_robot
+from gne_ros.scenario.split import split
+
+NAN = math.nan
+UNMEASURED = dict.fromkeys(("voltage", "current", "charge", "capacity", "design_capacity", "percentage"), NAN)
+CHARGING = {
+    "type": "charging",
+    "slots": 2,
+    "slot_length": 3600,
+    "site_limit": 500,
+    "price": [0.1, 0.9],
+    "robots": {"a": {"capacity": 100, "charge": 0.8, "max_power": 100}},
+}
+
+
+class Bench:
+    """Plays the robot's drivers, with best-effort publishers."""
+
+    def __init__(self, stack, folder, model, ros_args=(), monitor=False):
+        (folder / "game.yaml").write_text(yaml.safe_dump({"version": 1, "model": model}))
+        files = split(load(folder / "game.yaml"), folder / "files")
+        robots = [load_robot(file) for file in files.players.values()]
+        ros_args = ["--ros-args", "-p", "stale_after:=1.0", *ros_args]
+        self.heard, self.streams, self._publishers = {}, {}, {}
+
+        def build():
+            nodes = robot_nodes(robots, ("player", "bridge"), ros_args)
+            self.bridge, self.node = nodes[1], Node("bench", use_global_arguments=False)
+            if monitor:
+                nodes.append(MonitorNode(load_monitor(files.monitor)))
+                markers.attach(nodes[-1], files.monitor)
+            return [*nodes, self.node]
+
+        self._executor = stack.enter_context(running(build, ros_args))
+        self.listen(DiagnosticArray, "/diagnostics", 20)
+        self.node.create_timer(0.05, self._publish)
+
+    def listen(self, ros_type, topic, qos=wire.LATCHED):
+        messages = self.heard[topic] = []
+        self.node.create_subscription(ros_type, topic, lambda message: messages.append(message), qos)
+        return messages
+
+    def _publish(self):
+        for topic, message in self.streams.items():
+            message = message() if callable(message) else message
+            if topic not in self._publishers:
+                self._publishers[topic] = self.node.create_publisher(type(message), topic, SENSOR)
+            self._publishers[topic].publish(message)
+
+    def report(self):
+        entries = [entry for message in self.heard["/diagnostics"] for entry in message.status]
+        return next((e.message for e in reversed(entries) if e.name == "gne_bridge: /a"), "")
+
+    def wait(self, condition):
+        end = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < end, self.report()
+            self._executor.spin_once(timeout_sec=0.05)
+
+
+@pytest.fixture
+def bench(tmp_path):
+    with ExitStack() as stack:
+        yield lambda *arguments, **keywords: Bench(stack, tmp_path, *arguments, **keywords)
+
+
+def near(setpoints, watts):
+    return lambda: setpoints and setpoints[-1].data == pytest.approx(watts, abs=0.5)
+
+
+def test_charging_with_remapped_topics_unmeasured_fields_and_stale_readings(bench):
+    rig = bench(CHARGING, ["-r", "battery_state:=bms", "-r", "power_setpoint:=/charger"])
+    setpoints = rig.listen(Float64, "/charger")
+    rig.streams["/a/bms"] = BatteryState(**UNMEASURED)
+    rig.wait(lambda: "taking no power" in rig.report())
+    assert {setpoint.data for setpoint in setpoints} <= {0}
+
+    rig.streams["/a/bms"] = BatteryState(**UNMEASURED | {"charge": 2.0, "capacity": 4.0})
+    rig.wait(near(setpoints, 40 + 25))  # its need in the cheap hour, and the margin
+    assert not rig.bridge.set_parameters([Parameter("target", value=80)])[0].successful
+    assert rig.bridge.set_parameters([Parameter("target", value=0.6)])[0].successful
+    rig.wait(near(setpoints, 10 + 25))
+
+    frozen = rig.streams["/a/bms"] = BatteryState(**UNMEASURED | {"percentage": 0.5})
+    frozen.header.stamp.sec = 7
+    rig.wait(lambda: "battery_state is stale" in rig.report())
+    rig.streams["/a/bms"] = BatteryState(**UNMEASURED | {"percentage": 0.61})
+    rig.wait(lambda: rig.report() == "charged")
+    rig.wait(near(setpoints, 0))
+
+
+def test_slots_follow_simulated_time_and_a_hopeless_need_is_reported(bench):
+    model = CHARGING | {"robots": {"a": {"capacity": 1000, "charge": 0.85, "max_power": 100}}}
+    rig = bench(model, ["-p", "use_sim_time:=true", "-p", "settle:=0.0"])
+    setpoints, clock = rig.listen(Float64, "/a/power_setpoint"), Clock()
+    clock.clock.sec = 1
+    rig.streams = {"/clock": clock, "/a/battery_state": BatteryState(**UNMEASURED | {"percentage": 0.1})}
+    rig.wait(lambda: "cannot be charged by its deadline" in rig.report())
+    rig.wait(near(setpoints, 100))
+    assert rig.bridge.figures()["clock"] == "0"
+    for clock.clock.sec in (3701, 7301):
+        rig.wait(lambda: float(rig.bridge.figures()["clock"]) == clock.clock.sec - 1)
+    rig.wait(lambda: "missed its deadline" in rig.report())
+
+
+def test_formation_refuses_other_frames_and_nan_and_the_monitor_draws_it(bench):
+    robots = {name: {"position": [0, 0], "goal": [x, 0], "travel": 0} for name, x in (("a", -5), ("b", 5))}
+    rig = bench({"type": "formation", "range": 2, "robots": robots}, monitor=True)
+    goals, drawn = rig.listen(PoseStamped, "/a/goal_pose"), rig.listen(MarkerArray, "/gne/markers")
+    odometry = rig.streams["/a/odom"] = Odometry()
+    odometry.header.frame_id = "odom"
+    rig.wait(lambda: "in the frame 'odom', not in the fleet's 'map'" in rig.report())
+    rig.wait(lambda: goals and drawn)
+    half = math.cos(math.pi / 8)
+    assert (goals[-1].header.frame_id, goals[-1].pose.position.x) == ("map", pytest.approx(-half, abs=1e-4))
+    (link,) = (marker for marker in drawn[-1].markers if marker.ns == "links")
+    assert [point.x for point in link.points] == pytest.approx([-half, half], abs=1e-4)
+    assert [marker.text for marker in drawn[-1].markers if marker.ns == "names"] == ["a", "b"]
+
+    goal = rig.streams["/a/gne/goal"] = PoseStamped()
+    goal.pose.position.x = NAN
+    rig.wait(lambda: "ignored a goal" in rig.report())
+    goal.pose.position.x, goal.pose.orientation.z, goal.pose.orientation.w = 5.0, 1.0, 0.0
+    rig.wait(lambda: goals[-1].pose.position.x == pytest.approx(5, abs=1e-3))
+    assert goals[-1].pose.orientation.z == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("fields", "charge"),
+    [
+        ({"percentage": 0.25}, 0.25),
+        ({"percentage": 25.0}, 0.25),
+        ({"percentage": 0.0}, 0.0),
+        ({"percentage": 0.0, "charge": 1.0, "capacity": 4.0}, 0.25),
+        ({"charge": 1.0, "design_capacity": 2.0}, 0.5),
+        ({"percentage": -1.0}, None),
+        ({"charge": 1.0, "capacity": 0.0}, None),
+        ({}, None),
+    ],
+)
+def test_the_charge_is_read_from_whatever_the_driver_measures(fields, charge):
+    assert charge_of(BatteryState(**UNMEASURED | fields)) == charge
