@@ -14,8 +14,9 @@ from gne_ros.bringup.terminal import show
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
 from gne_ros.game.result import Result
+from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.monitor import MonitorNode
-from gne_ros.nodes.spin import Alarm, spin, stop
+from gne_ros.nodes.spin import spin, stop
 from gne_ros.nodes.standing import listed
 from gne_ros.protocol.messages import State
 from gne_ros.record.writer import check_writable

@@ -12,7 +12,8 @@ from gne_ros import msg
 from gne_ros.game.result import Result
 from gne_ros.game.views import Topology
 from gne_ros.nodes import wire
-from gne_ros.nodes.spin import Alarm, declare, stop
+from gne_ros.nodes.alarm import Alarm
+from gne_ros.nodes.spin import declare, stop
 from gne_ros.nodes.standing import Standing, listed, standing
 from gne_ros.protocol.messages import State
 from gne_ros.protocol.observer import Observer, Progress

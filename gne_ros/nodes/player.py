@@ -12,8 +12,9 @@ from gne_ros import msg, srv
 from gne_ros.game.errors import InputError, UserCodeError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
+from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.health import Health
-from gne_ros.nodes.spin import Alarm, declare, place
+from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
 

@@ -1,19 +1,16 @@
-"""What every node shares: starting ROS, spinning, stopping, waking on time, and its place in the graph."""
+"""What every node shares: starting ROS, spinning, stopping, and its place in the graph."""
 
 import gc
-import math
 import os
 import re
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidNamespaceException, InvalidTopicNameException, ParameterException
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -22,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gne_ros.game.errors import InputError
+from gne_ros.nodes.alarm import Alarm  # noqa: F401
 
 Build = Callable[[], Sequence[Node]]
 
@@ -127,35 +125,6 @@ def _signals() -> Iterator[Callable[[], bool]]:
         os.close(writer)
         for number, handler in handlers.items():
             signal.signal(number, handler)
-
-
-class Alarm:
-    """Calls back once, at the earliest deadline set, on the steady clock whatever use_sim_time says.
-
-    A later deadline does not move an earlier one, so setting it after every message costs nothing. The
-    callback sets the next.
-    """
-
-    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
-        self._callback = callback
-        self._deadline = math.inf
-        self._timer = node.create_timer(1.0, self._ring, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        self._timer.cancel()
-
-    def set(self, deadline: float) -> None:
-        """`deadline` is in the seconds of time.monotonic()."""
-        if deadline < self._deadline:
-            self._deadline = deadline
-            self._timer.timer_period_ns = int(1e9 * min(max(deadline - time.monotonic(), 1e-6), _LONG))
-            self._timer.reset()
-
-    def _ring(self) -> None:
-        self._timer.cancel()
-        deadline, self._deadline = self._deadline, math.inf
-        if time.monotonic() < deadline:  # the events executor may dispatch a timer twice
-            self.set(deadline)
-        else:
-            self._callback()
 
 
 def declare(node: Node, name: str, default: Any, description: str) -> Any:

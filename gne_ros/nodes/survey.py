@@ -9,7 +9,8 @@ from rclpy.node import Node
 
 from gne_ros import msg
 from gne_ros.nodes import wire
-from gne_ros.nodes.spin import Alarm, stop
+from gne_ros.nodes.alarm import Alarm
+from gne_ros.nodes.spin import stop
 from gne_ros.protocol.messages import PlayerStatus, State
 
 _TOPIC = re.compile(r"(.*)/(\w+)/gne/(?:status|decision|multiplier)")

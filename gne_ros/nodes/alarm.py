@@ -1,0 +1,69 @@
+"""Waking a node at a deadline that keeps moving.
+
+An rclpy timer suits a fixed period. Reset often under the events executor, it multiplies its own events
+whenever the processor falls behind. So one thread keeps the deadlines, and hands each to the node's executor.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from rclpy.exceptions import InvalidHandle
+from rclpy.node import Node
+
+_RETRY = 0.01  # seconds, while a node has no executor yet
+
+_changed = threading.Condition()
+_due: dict["Alarm", float] = {}
+
+
+class Alarm:
+    """Calls back once, at the earliest deadline set, on the steady clock whatever use_sim_time says.
+
+    A later deadline does not move an earlier one, so setting it after every message costs nothing. The
+    callback sets the next. It runs in the node's executor, which must have one thread.
+    """
+
+    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+        self._node, self._callback = node, callback
+        self._deadline = math.inf
+        if not _thread.is_alive():
+            _thread.start()
+
+    def set(self, deadline: float) -> None:
+        """`deadline` is in the seconds of time.monotonic()."""
+        if deadline < self._deadline:
+            self._deadline = deadline
+            with _changed:
+                _due[self] = deadline
+                _changed.notify()
+
+    def _hand_over(self) -> None:
+        if not self._node.context.ok():
+            return
+        if executor := self._node.executor:
+            with suppress(InvalidHandle, AttributeError):  # the executor is being shut down
+                executor.create_task(self._ring)
+        else:
+            with _changed:
+                _due.setdefault(self, time.monotonic() + _RETRY)
+
+    def _ring(self) -> None:
+        if time.monotonic() >= self._deadline:  # else it has been set again since, and has rung for this
+            self._deadline = math.inf
+            self._callback()
+
+
+def _keep_time() -> None:
+    while True:
+        with _changed:
+            while (wait := min(_due.values(), default=math.inf) - time.monotonic()) > 0:
+                _changed.wait(min(wait, 3600))
+            alarm = min(_due, key=_due.__getitem__)
+            del _due[alarm]
+        alarm._hand_over()
+
+
+_thread = threading.Thread(target=_keep_time, name="gne alarms", daemon=True)
