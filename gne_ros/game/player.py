@@ -73,18 +73,25 @@ class Player:
         slope = self._guarded("gradient", self.cost.slope, (self.size,), x, others)
         return self._differenced(x, others) if slope is None else slope
 
+    def gradient_error(self, x: Array, others: Others) -> Array:
+        """About how much of the gradient is rounding, if it comes from differences; else zero."""
+        if self._guarded("gradient", self.cost.slope, (self.size,), x, others) is not None:
+            return np.zeros(self.size)
+        return 2e-15 * abs(self.value(x, others) or 0.0) / self._reach(x)
+
+    def _reach(self, x: Array) -> Array:
+        lower, upper = self.set.bounds(self.size)
+        width = np.where(upper > lower, upper - lower, 1.0)
+        reach = 2e-5 * np.maximum(np.abs(x), 0.01 * np.minimum(width, 1))
+        return reach if isinstance(self.set, Box) else np.full(self.size, reach.max())
+
     def _differenced(self, x: Array, others: Others) -> Array:
         """The gradient from values alone, by second-order differences along chords of the set.
 
         A chord of a convex set stays inside it, so the cost is never asked where it may be undefined.
         Directions in which the set has no room get slope zero, which no projected step can tell apart.
         """
-        lower, upper = self.set.bounds(self.size)
-        width = np.where(upper > lower, upper - lower, 1.0)
-        reach = 2e-5 * np.maximum(np.abs(x), 0.01 * np.minimum(width, 1))
-        if not isinstance(self.set, Box):
-            reach = np.full(self.size, reach.max())
-        base = self.project(x)
+        reach, base = self._reach(x), self.project(x)
         chords = [self.project(base + step) - base for step in np.vstack([np.diag(reach), -np.diag(reach)])]
         values = np.array([[self.value(base + chord * t, others) for t in (0.5, 1)] for chord in chords])
         rises = (values - self.value(base, others)) @ np.array([4.0, -1.0])

@@ -135,6 +135,8 @@ class Iteration:
             self._watch_curvature(point[0], gradient)
             if self.group.black_boxes and not self._noise and point[0] is rule.x:
                 self._restrain(heard, gradient)
+        elif point and self._scaled and self.group.black_boxes and not self._noise:
+            self.scales.follow_coupling(point[0], gradient, heard)
         before = self.iterate
         if moving:
             rule.step(self.stage, heard, gradient)
@@ -247,7 +249,8 @@ class Iteration:
             boxes = [
                 box
                 for box, at in parts
-                if box.overshoots(rule.x[at], new[at], heard.x, gradient[at], rule.tau[at], length[at])
+                if box.bend(rule.x[at], new[at], heard.x, gradient[at], rule.tau[at], length[at])
+                > rule.most_bend
             ]
             if not (raised := bool(boxes)):
                 return
@@ -293,7 +296,7 @@ class Iteration:
             z = z - verdict["drift"]
         self.rule.restart(x, lam, z)
         for box in group.black_boxes:
-            box.coupling = box.coupling * 0.8
+            box.fade()
 
     def _retune(self, verdict: dict[str, Any]) -> None:
         self.verdict = verdict

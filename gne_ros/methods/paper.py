@@ -35,7 +35,15 @@ class PaperRule(Rule):
             self.nu = 1 / (2 * group.weighted_degree + steps.delta)
             self.sigma = 1 / (rows + 2 * group.weighted_degree + steps.delta)
 
+    def resume(self, earlier: Rule) -> None:
+        assert isinstance(earlier, PaperRule)
+        self._conductance = earlier._conductance
+
     def tune(self, tuning: Tuning, h: Array) -> None:
+        if (
+            self._conductance is not None and (self._conductance != tuning.conductance / 2).any()
+        ):  # keep c L z, the capacity that the players have traded
+            self.restart(self.x, self.lam, self.z * self._conductance / (tuning.conductance / 2))
         self._conductance = tuning.conductance / 2
         self.scale_steps(tuning, h, self.edge_load / 2)
         self.nu = 1 / (2.2 * np.maximum(self.group.degree, 1) * self._conductance)

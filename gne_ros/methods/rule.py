@@ -28,6 +28,7 @@ class Rule(ABC):
     stages: tuple[bool, ...]  # for each exchange of a round, whether decisions are sent in it
     z_parts = 1  # numbers in the z of a message, for each row
     extrapolates = False
+    most_bend = 1.87  # the step times the curvature, up to which the rule is stable
     tau: Array  # the steps for x, z and λ
     nu: Array
     sigma: Array

@@ -18,6 +18,7 @@ from gne_ros.methods.paper import PaperRule
 class ForwardBackwardForward(PaperRule):
     stages = (True, True)
     edge_load = 4.4
+    most_bend = 0.92
 
     def says(self, stage: int) -> tuple[Array, Array, Array]:
         return self._trial if stage else (self.x, self.lam, self.z)

@@ -64,7 +64,9 @@ def paper_draw(seed: int) -> "Game":
 def random_game(players: int, markets: int = 24, seed: int = 0) -> "Game":
     """Firms in 1 to 3 markets each, on a random multiplier graph, with numbers from the paper's ranges.
 
-    A market grows with the crowd in it: its capacity by that factor, and its slope by the inverse.
+    A market grows with the crowd in it: its capacity by that factor, and its slope by the inverse. Each
+    delivery also has a quadratic cost of its own. Without it only the slopes would make a firm prefer one
+    market to another, and the game's strong monotonicity would fall with the number of firms.
     """
     return _random(players, markets, seed).game(f"cournot{players}")
 
@@ -74,11 +76,16 @@ def _random(count: int, markets: int, seed: int) -> Model:
     sizes = np.minimum(rng.integers(1, 4, count), markets)
     served = [sorted(rng.choice(markets, size, replace=False).tolist()) for size in sizes]
     edges = random_graph([f"firm_{k + 1}" for k in range(count)], rng)
-    return _draw(served, markets, sizes.sum() / markets / _PAPER_CROWD, edges, rng)
+    return _draw(served, markets, sizes.sum() / markets / _PAPER_CROWD, edges, rng, haulage=1.0)
 
 
 def _draw(
-    served: Sequence[Sequence[int]], count: int, growth: float, graph: Any, rng: np.random.Generator
+    served: Sequence[Sequence[int]],
+    count: int,
+    growth: float,
+    graph: Any,
+    rng: np.random.Generator,
+    haulage: float = 0.0,
 ) -> Model:
     markets = [f"market_{k + 1}" for k in range(count)]
     capacity = rng.uniform(20, 80, count) * growth
@@ -86,7 +93,7 @@ def _draw(
     sellers = {
         f"firm_{k + 1}": Seller(
             [markets[j] for j in mine],
-            np.full((len(mine), len(mine)), 2 * rng.uniform(1, 8)),
+            np.full((len(mine), len(mine)), 2 * rng.uniform(1, 8)) + 2 * haulage * np.eye(len(mine)),
             rng.uniform(1, 4, len(mine)),
             Box(0.0, rng.uniform(10, 25, len(mine))),
         )

@@ -275,20 +275,8 @@ class PlayerMachine:
         )
 
     def _blame(self) -> tuple[list[str], str]:
-        """Whom the player really waits for, and why. A neighbour that is itself waiting passes the name on."""
-        awaited, causes = self._mail.awaited(), {}
-        for name in awaited:
-            peer = self._mail.peers[name]
-            if peer.problem:
-                causes[peer.problem] = (name,)
-            elif self._now >= peer.heard_at + STALLED_AFTER:
-                causes[f"{name} is silent"] = (name,)
-        for names, why in (
-            self._mail.peers[name].blocked_by for name in awaited if (name,) not in causes.values()
-        ):
-            causes |= dict.fromkeys(filter(None, why.split("; ")), names)  # type: ignore[arg-type]
-        blamed = sorted({name for names in causes.values() for name in names})
-        return (blamed, "; ".join(sorted(causes)[:8])) if causes else (awaited, "")
+        causes = self._mail.causes(self._now - STALLED_AFTER)
+        return (list(causes), "; ".join(causes.values())) if causes else (self._mail.awaited(), "")
 
     def _state(self) -> State:
         if self._paused:

@@ -25,13 +25,13 @@ class Peer:
     restarted: bool = False  # its session has changed, and no epoch has been opened for that yet
     clash_until: float = -inf
     heard_at: float = -inf
-    problem: str = ""  # what keeps its messages out
+    problems: dict[type, str] = field(default_factory=dict)  # by kind of message: what keeps them out
     far_epoch: tuple[int, float] = (0, inf)
     strangers: tuple[int, int] = (0, 0)  # a session from another game, and how often it has asked
-    blocked_by: tuple[tuple[str, ...], str] = ((), "")  # whom it last said it waits for, and why
+    blocked_by: dict[str, str] = field(default_factory=dict)  # whom it last said it waits for, and why
     multipliers: dict[int, Multiplier] = field(default_factory=dict)
     decisions: dict[int, Array] = field(default_factory=dict)
-    early: tuple[int, dict[int, Array]] = (0, {})  # noqa: RUF008 - replaced, never filled: decisions of a later epoch
+    early: tuple[int, dict[int, Array]] = (0, {})
 
 
 class Mailbox:
@@ -51,7 +51,7 @@ class Mailbox:
     def open(self, epoch: int) -> None:
         self.epoch, self.exchange = epoch, 0
         for peer in self.peers.values():
-            peer.multipliers, peer.blocked_by = {}, ((), "")
+            peer.multipliers, peer.blocked_by = {}, {}
             peer.decisions = peer.early[1] if peer.early[0] == epoch else {}
             peer.early = (0, {})
 
@@ -62,13 +62,13 @@ class Mailbox:
             return self._drop()
         peer = self.peers[message.sender]
         if message.game != self._config.game_id:
-            peer.problem = (
+            peer.problems[type(message)] = (
                 f"{message.sender} plays another game, or another version of it "
-                f"({message.game[:80]!r}, not {self._config.game_id!r})"
+                f"({message.game[:80].replace(';', ',')!r}, not {self._config.game_id!r})"
             )
             return self._drop()
         if not (self._sound_decision(message) if isinstance(message, Decision) else self._sound(message)):
-            peer.problem = (
+            peer.problems[type(message)] = (
                 f"{message.sender} sends malformed messages, or its sizes differ from this player's file"
             )
             return self._drop()
@@ -77,11 +77,15 @@ class Mailbox:
         if message.session != peer.session:
             self._change_session(message, peer, now)
         if now < peer.clash_until:
-            peer.problem = f"two nodes are named {message.sender}"
+            peer.problems[type(message)] = f"two nodes are named {message.sender}"
             return self._drop()
         peer.heard_at = now
-        if not decision or message.sender not in self._config.neighbours:
-            peer.problem = ""
+        peer.problems.pop(type(message), None)
+        if not decision and self.exchange == 0 and message.round > 1:
+            me = self._config.player.name
+            peer.problems[type(message)] = (
+                f"{message.sender} goes on without {me}, which its file may not list as a neighbour"
+            )
         return peer
 
     def _drop(self) -> None:
@@ -133,6 +137,7 @@ class Mailbox:
             peer.retired = dict([*peer.retired.items(), (peer.session, self.epoch)][-8:])
             peer.restarted = True
         peer.session, peer.multipliers, peer.decisions, peer.early = m.session, {}, {}, (0, {})
+        peer.problems = {}
 
     def keep_decision(self, m: Decision, peer: Peer) -> None:
         if m.epoch > self.epoch and peer.early[0] != m.epoch:
@@ -154,13 +159,13 @@ class Mailbox:
     def keep_multiplier(self, m: Multiplier, peer: Peer) -> None:
         index = m.round * self._stages + m.stage
         if index == 0 and (problem := self._edge_problem(m)):
-            peer.problem = problem
+            peer.problems[Multiplier] = problem
             self.dropped += 1
         elif self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers:
             peer.multipliers[index] = m
             self.repaired |= m.resent and index > 0
         if m.waiting_for:
-            peer.blocked_by = (tuple(m.waiting_for[:16]), m.detail[:500])
+            peer.blocked_by = dict(zip(m.waiting_for, filter(None, m.detail.split("; ")), strict=False))
 
     def _edge_problem(self, m: Multiplier) -> str:
         name, ours = self._config.player.name, self._config.neighbours[m.sender]
@@ -186,6 +191,17 @@ class Mailbox:
             name for name in self._reads() if index not in peers[name].decisions and name not in late
         ]
 
+    def causes(self, silent_since: float) -> dict[str, str]:
+        """Who holds up the exchange, and how. A neighbour that is itself held up passes the name on."""
+        causes, me = {}, self._config.player.name
+        for name in self.awaited():
+            peer = self.peers[name]
+            if peer.problems or peer.heard_at <= silent_since:
+                causes[name] = min(peer.problems.values(), default=f"{name} is silent")
+            else:
+                causes = {j: why for j, why in peer.blocked_by.items() if why != f"{me} is silent"} | causes
+        return dict(sorted(causes.items())[:16])
+
     def take(self) -> tuple[list[Array], list[Multiplier]]:
         """The current exchange, which must be complete. The next one becomes current."""
         index = self._decision_index()
@@ -193,7 +209,7 @@ class Mailbox:
         multipliers = [self.peers[name].multipliers.pop(self.exchange) for name in self._config.neighbours]
         self.exchange += 1
         for name in self._config.neighbours:
-            self.peers[name].blocked_by = ((), "")
+            self.peers[name].blocked_by = {}
         return decisions, multipliers
 
 

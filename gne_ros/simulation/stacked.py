@@ -1,14 +1,13 @@
 """A whole game as one group, on sparse matrices. What it hears is what it has said."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
 from gne_ros.game import stack
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.constraints import signs
 from gne_ros.game.costs import QuadraticCost, TotalsCost
 from gne_ros.game.game import Game
@@ -31,11 +30,11 @@ class Stacked(Group):
         weights = [[edge["weight"] for edge in graph[name].values()] for name in game.players]
         super().__init__(players, rows, blocks, shares, weights)
         self._direct, self._effect, self._adds, self._c = stack.linear_part(game)
+        self._index = {name: k for k, name in enumerate(self.names)}
+        links = self._links([(a, b) for a in self.names for b in graph[a]], np.concatenate([EMPTY, *weights]))
         self._laplacians = {
-            weighted: sparse.csr_matrix(
-                nx.laplacian_matrix(graph, self.names, "weight" if weighted else None), dtype=float
-            )
-            for weighted in (True, False)
+            True: sparse.diags(self.weighted_degree[:, 0]) - links,
+            False: sparse.diags(self.degree[:, 0]) - links.sign(),
         }
         self.black_boxes = [
             BlackBox(player, where[player.name], {j: where[j] for j in player.cost.neighbours()})
@@ -63,13 +62,13 @@ class Stacked(Group):
             firsts, *fields = map(np.array, zip(*members, strict=True))
             self._totals.append((firsts[:, None] + np.arange(size), BoundedTotal(*fields)))
 
+    def _links(self, pairs: Sequence[tuple[str, str]], weights: Array) -> sparse.csr_matrix:
+        ends = np.array([(self._index[a], self._index[b]) for a, b in pairs], dtype=int).reshape(-1, 2)
+        return sparse.csr_matrix((weights, tuple(ends.T)), (len(self.names),) * 2)
+
     def join_tree(self, parents: Mapping[str, str]) -> None:
-        index = {name: k for k, name in enumerate(self.names)}
-        ends = np.array(
-            [(index[child], index[parent]) for child, parent in parents.items()], dtype=int
-        ).reshape(-1, 2)
-        self.parent = sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), (len(index), len(index)))
-        self.children, self.has_parent = self.parent.T.tocsr(), self.parent @ np.ones((len(index), 1))
+        self.parent = self._links(list(parents.items()), np.ones(len(parents)))
+        self.children, self.has_parent = self.parent.T.tocsr(), self.parent @ np.ones((len(self.names), 1))
 
     def linear_gradient(self, x: Array, others: Array) -> Array:
         return self._direct @ x + self._effect @ (self._adds @ x) + self._c

@@ -1,0 +1,56 @@
+"""Long seeded sweeps for correctness: random games, and fault schedules. CI runs the start of each."""
+
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+from benchmarks import tables
+from benchmarks.random_games import KINDS, flat, random_game
+from benchmarks.schedules import ALLOWED_ERROR, PHASES, run_schedule
+from gne_ros import solve
+
+_FIRST_GAME = 10_000  # clear of the seeds that the tests use and that the method was tuned on
+
+
+def _solve(seed):
+    dense = random_game(seed)
+    result = solve(dense.game())
+    return dense.kind, result.converged, result.rounds, dense.error(flat(result)) if result.converged else 0.0
+
+
+def _games(pool, count):
+    runs = list(pool.map(_solve, range(_FIRST_GAME, _FIRST_GAME + count), chunksize=5))
+    lines = []
+    for kind in (*KINDS, "all"):
+        _, converged, rounds, errors = zip(*(run for run in runs if kind in (run[0], "all")), strict=True)
+        wrong = sum(error > ALLOWED_ERROR for error in errors)
+        counts = (len(rounds), sum(converged), wrong)
+        lines.append((kind.replace("_", " "), *counts, tables.spread(rounds), tables.error_text(max(errors))))
+    headings = ("kind of game", "games", "converged", "wrongly so", "rounds", "largest error")
+    verdict = tables.target(
+        "At least 99% converge, and none wrongly", sum(converged) >= 0.99 * count and not wrong
+    )
+    return f"{tables.table(headings, lines)}\n\n{verdict}."
+
+
+def _schedules(pool, seeds):
+    runs = list(pool.map(run_schedule, seeds, chunksize=5))
+    kills, settled = sum((run.kills for run in runs), Counter()), sum(run.settled for run in runs)
+    worst = max(run.worst_error for run in runs)
+    lines = [
+        ("schedules", len(runs)),
+        ("that end with everyone committed and quiet", settled),
+        *((f"kills: {phase}", kills[phase]) for phase in PHASES),
+        ("commits by single players", sum(run.commits for run in runs)),
+        ("largest error of any commit", tables.error_text(worst)),
+    ]
+    verdict = tables.target(
+        "Every run commits, and none wrongly", settled == len(runs) and worst <= ALLOWED_ERROR
+    )
+    return f"{tables.table(('fault schedules', ''), lines)}\n\n{verdict}."
+
+
+def measure(quick):
+    with ProcessPoolExecutor() as pool:
+        return (
+            f"{_games(pool, 16 if quick else 500)}\n\n{_schedules(pool, range(0, 2000, 101 if quick else 1))}"
+        )

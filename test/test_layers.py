@@ -1,0 +1,57 @@
+"""Imports point down the layers only, and only nodes know ROS."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gne_ros
+
+PACKAGE = Path(__file__).parents[1] / "gne_ros"
+LAYERS = [
+    *("cli", "testing", "report", "bringup", "nodes", "simulation"),
+    *("record", "scenario", "protocol", "methods", "models", "game"),
+]
+GENERATED = {"msg", "srv"}
+
+
+def imports(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import, which this test cannot follow"
+                yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_every_folder_is_a_layer():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders - GENERATED == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    allowed = set(LAYERS[LAYERS.index(layer) :]) | (GENERATED if layer == "nodes" else set())
+    for path, name in imports(layer):
+        top, *rest = name.split(".")
+        assert top != "gne_ros" or rest[0] in allowed, f"{path} imports {name}"
+        assert top != "rclpy" or layer == "nodes", f"{path} imports rclpy"
+
+
+def test_the_protocol_has_no_clock_thread_or_socket():
+    forbidden = {"time", "datetime", "threading", "asyncio", "socket", "os", "subprocess", "pickle"}
+    assert not [found for found in imports("protocol") if found[1].split(".")[0] in forbidden]
+
+
+def test_solve_imports_no_ros():
+    code = (
+        "import sys, gne_ros.cli; sys.exit(gne_ros.cli.main(['solve', 'harker']) or 'rclpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=False).returncode == 0
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(gne_ros, name).__name__ == name for name in gne_ros.__all__)
