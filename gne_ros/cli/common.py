@@ -51,7 +51,8 @@ def print_result(result: Result, as_json: bool, **more: object) -> int:
         rows = [(row, *(f"{c[row]:.6g}" if row in c else "" for c in columns)) for row in result.multipliers]
         print_table(("constraint", "use", "bound", "price"), rows)
         print(
-            f"{result.status} after {result.rounds} rounds of {result.method}; KKT residual {result.residual:.1e}"
+            f"{result.status} after {result.rounds} rounds of {result.method}; "
+            f"KKT residual {result.residual:.1e}"
         )
         if result.detail:
             print(result.detail)

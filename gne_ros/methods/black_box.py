@@ -71,7 +71,7 @@ class BlackBox:
     def bend(self, x: Array, new: Array, others: Array, gradient: Array, tau: Array, length: Array) -> float:
         """The step `tau` times the cost's curvature between x and `new`.
 
-        A long move is felt out in parts, so that a steep cost is not called far beyond where it would overflow.
+        A long move is felt out in parts, so that a steep cost is not called where it would overflow.
         """
         move = new - x
         part, bend = 4 / max(4.0, float(np.max(np.abs(move) / length))), 0.0

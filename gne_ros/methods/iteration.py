@@ -82,6 +82,8 @@ class Iteration:
         self._coming: dict[str, Any] | None = None  # a verdict that waits for its round
         self._sample_round, self._stride, self._since = FIRST_SAMPLE, 1, 0
         self._window = Window()
+        self._curvature: Array  # the tally's field of that name, so far
+        self._last: tuple[Array, Array] | None  # the previous round's x and gradient
         if resume and resume.sample and resume.verdict:
             x, lam, z = resume.sample.iterate
             self.rule.restart(group.project(x), lam, z)
@@ -200,7 +202,7 @@ class Iteration:
             "energy": self.scales.energy(rule.x, h),
             "load": group.gross_use(1 / root).sum(0),
             "stirred": group.gross_use(root * move**2).sum(0),
-            "curvature": self._curvature,
+            "curvature": self._curvature.copy(),
             "edge_ends": group.degree.sum(),
         }
         if self.verdict:
@@ -226,14 +228,10 @@ class Iteration:
     def _watch_curvature(self, x: Array, gradient: Array) -> None:
         if self._last:
             h, move, change = self.scales.h, x - self._last[0], gradient - self._last[1]
-            noise = 2 * np.sum(self._noise.variance / h) if self._noise else 0.0
-            noise += (1e-16 if self.group.black_boxes else 1e-24) * (x @ (h * x) + gradient @ (gradient / h))
-            self._curvature = self._curvature + (
-                move @ (h * move),
-                change @ move,
-                change @ (change / h),
-                noise,
-            )
+            noise = (1e-16 if self.group.black_boxes else 1e-24) * (x @ (h * x) + gradient @ (gradient / h))
+            if self._noise:
+                noise = noise + 2 * np.sum(self._noise.variance / h)
+            self._curvature += (move @ (h * move), change @ move, change @ (change / h), noise)
         self._last = (x, gradient)
 
     def _restrain(self, heard: Said, gradient: Array) -> None:
@@ -274,7 +272,7 @@ class Iteration:
         self._forget()
 
     def _reposition(self, verdict: dict[str, Any], sample: Sample) -> None:
-        """Retreat to where the last verdict found the iterate, or jump ahead; and leave the tree if told to."""
+        """Retreat to where the last verdict found the iterate, or jump ahead; perhaps leave the tree."""
         group = self.group
         if verdict["retreat"]:
             x, lam, z = self._fallback
@@ -314,4 +312,4 @@ class Iteration:
         self._window.clear()
         self._window.append(self.iterate)
         self._curvature = np.zeros(4)
-        self._last: tuple[Array, Array] | None = None
+        self._last = None

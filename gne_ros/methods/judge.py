@@ -8,9 +8,9 @@ import numpy as np
 
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.solver import Solver
-from gne_ros.methods import infeasibility
+from gne_ros.methods import infeasibility, noise
 from gne_ros.methods.extrapolation import MEMORY
-from gne_ros.methods.iteration import chooses_steps
+from gne_ros.methods.iteration import LARGEST, chooses_steps
 from gne_ros.methods.kkt import Check
 from gne_ros.methods.survey import Outcome
 from gne_ros.methods.tuner import Tuner
@@ -62,7 +62,7 @@ class Judge:
             "batch": self._batch,
         }
         if outcome:
-            # A warm epoch reads its first sample's round from here; by then changed bounds have reached everyone.
+            # This also sets a warm epoch's first sample, late enough for a new bound to have spread.
             verdict |= {"round": effective, "ray": self._ray * (outcome == Outcome.INFEASIBLE), "weights": 0}
             detail = self.detail
             self._restart()
@@ -114,12 +114,15 @@ class Judge:
                 else "the steps are too long, or the game does not suit this method. Try method auto"
             )
             return Outcome.DIVERGED
+        if np.abs(check.prices).max(initial=0) > LARGEST / 1e10:
+            self.detail = "the prices grow without bound: the rows can barely be met, or not at all"
+            return Outcome.DIVERGED
         return self._follow_noise(check) if solver.noise else Outcome.RUNNING
 
     def _mistake(self, total: dict[str, Any]) -> str:
         """A fault in the players' files that no single player can see."""
         if total["players"] != self._fleet_size:
-            return f"the multiplier graph joins {total['players']:.0f} players, but their files say {self._fleet_size}"
+            return f"the multiplier graph joins {total['players']:.0f} players, not {self._fleet_size}"
         for row, stated in zip(self._rows, total["stated_shares"], strict=True):
             if row.bound is not None and not math.isclose(stated, row.bound, rel_tol=1e-7, abs_tol=1e-9):
                 return (
@@ -149,10 +152,13 @@ class Judge:
     def _follow_noise(self, check: Check) -> Outcome:
         """Grow the batch while noise is a large part of the residual."""
         tolerance = self._solver.accuracy
-        if check.blur > check.residual / 20 and check.blur > tolerance / 20:
-            self._batch = min(4 * self._batch, 2**50)
-        self._blurred = self._blurred + 1 if self._batch == 2**50 and 3 * check.blur > tolerance else 0
-        if self._blurred > 3:
+        if check.blur <= max(check.residual, tolerance) / 20:
+            return Outcome.RUNNING
+        # Four times the batch halves the noise, until Python costs have reached their limit of calls.
+        stuck = len(self._checks) > 1 and check.blur > 0.8 * self._checks[-2][1].blur
+        self._blurred = self._blurred + 1 if stuck and self._batch > noise.MOST_CALLS else 0
+        self._batch = min(4 * self._batch, 2**52)
+        if self._blurred > 2 and 3 * check.blur > tolerance:
             self.detail = (
                 f"the gradients are too noisy for the tolerance {tolerance:g}; try {5 * check.blur:.1g}"
             )

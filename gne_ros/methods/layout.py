@@ -9,7 +9,7 @@ from gne_ros.game.arrays import Array
 
 
 class Layout:
-    """Fields by name and length; None is a single number. Merging adds `sums` and keeps the larger `peaks`."""
+    """Fields by name and length, None for one number. Merging adds `sums` and keeps the larger `peaks`."""
 
     def __init__(self, sums: Mapping[str, int | None], peaks: Mapping[str, int | None] | None = None) -> None:
         self.sums, self.peaks = dict(sums), dict(peaks or {})

@@ -9,7 +9,7 @@ from gne_ros.game.solver import Solver
 from gne_ros.methods.extrapolation import MEMORY, best_weights, drifts, gram_matrix
 from gne_ros.methods.kkt import Check
 
-# These three were fitted on draws of the paper's game. Halving or doubling the first two costs under a third.
+# The edge form's three constants, fitted on draws of the paper's game.
 _GAIN, _CONDUCTANCE, _RELAX = 0.5, 0.4, 1.4
 _LEAST_STIFFNESS = {"auto": 0.55, "forward_backward_forward": 1.1}  # the plain steps are stable down to 1/2
 _LEAST_DAMPING = 1e-12
@@ -99,7 +99,7 @@ class Tuner:
                 self._relax = 1.0
 
     def _extrapolate(self, total: dict[str, Any]) -> Array:
-        """Jump to where the iterates are heading, or, while they drift at an even pace, ever further along."""
+        """Jump to where the iterates are heading, or, while they drift evenly, ever further along."""
         gram, still = gram_matrix(total["products"]), np.zeros(MEMORY - 1)
         if not gram[-1, -1] > 0 or self._noisy or not self.monotone:
             self.remaining *= bool(total["moved"][1] > 0)

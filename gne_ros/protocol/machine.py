@@ -21,13 +21,14 @@ neighbour's session change opens a new epoch. The highest epoch spreads, and eve
     round 0 of the next epoch, warm               ends its own by the verdict enclosed, commits, and joins
     a warm epoch that it cannot go on from        opens a cold epoch above it
     its own epoch, but of the other kind          opens a cold epoch
-    the outcome of its own epoch                  ends; or opens a cold epoch, if it took no part in that verdict
+    the outcome of its own epoch                  ends; or opens a cold epoch if it had no part in that
 
 A cold epoch starts with no traded capacity anywhere, and a warm one from the previous commit everywhere.
 So the trades sum to zero in either, and the verdict checks the true use of each row besides.
 
 A live change waits until the running epoch has ended, so however fast changes come, the fleet commits.
-Whoever joins an epoch brings all of its waiting changes along. Times are differences on the caller's own clock.
+Whoever joins an epoch brings all of its waiting changes along.
+Times are only ever differences on the caller's own clock.
 """
 
 from collections.abc import Mapping
@@ -185,7 +186,7 @@ class PlayerMachine:
     # Within an epoch
 
     def _advance(self) -> float:
-        """Speak and step for as long as exchanges are complete. Returns when there is next something to do."""
+        """Speak and step for as long as exchanges are complete. Returns the time of the next duty."""
         now, mail = self._now, self._mail
         if self._outcome and self._terms.waiting and now >= self._changed_at + _GATHER:
             self._informed = True

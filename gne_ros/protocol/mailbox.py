@@ -56,29 +56,34 @@ class Mailbox:
             peer.early = (0, {})
 
     def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
-        """The sender, if the message is sound and belongs to this fleet. Otherwise it is dropped and counted."""
+        """The sender, if the message is sound and belongs to this fleet. If not, it counts as dropped."""
+        peer = self._sender(message, now)
+        self.dropped += peer is None
+        return peer
+
+    def _sender(self, message: Decision | Multiplier, now: float) -> Peer | None:
         decision = isinstance(message, Decision)
         if message.sender not in (self._config.reads if decision else self._config.neighbours):
-            return self._drop()
+            return None
         peer = self.peers[message.sender]
         if message.game != self._config.game_id:
             peer.problems[type(message)] = (
                 f"{message.sender} plays another game, or another version of it "
                 f"({message.game[:80].replace(';', ',')!r}, not {self._config.game_id!r})"
             )
-            return self._drop()
+            return None
         if not (self._sound_decision(message) if isinstance(message, Decision) else self._sound(message)):
             peer.problems[type(message)] = (
                 f"{message.sender} sends malformed messages, or its sizes differ from this player's file"
             )
-            return self._drop()
+            return None
         if not self._plausible(message, peer, now):
-            return self._drop()
+            return None
         if message.session != peer.session:
             self._change_session(message, peer, now)
         if now < peer.clash_until:
             peer.problems[type(message)] = f"two nodes are named {message.sender}"
-            return self._drop()
+            return None
         peer.heard_at = now
         peer.problems.pop(type(message), None)
         if not decision and self.exchange == 0 and message.round > 1:
@@ -87,9 +92,6 @@ class Mailbox:
                 f"{message.sender} goes on without {me}, which its file may not list as a neighbour"
             )
         return peer
-
-    def _drop(self) -> None:
-        self.dropped += 1
 
     def _sound_decision(self, m: Decision) -> bool:
         size = self._config.reads[m.sender]
@@ -125,7 +127,7 @@ class Mailbox:
             if peer.far_epoch[0] != m.epoch:
                 peer.far_epoch = (m.epoch, now)
             return m.epoch < _LAST_EPOCH and now >= peer.far_epoch[1] + _INSIST
-        if m.epoch != self.epoch or self.exchange == 0 or getattr(m, "outcome", 0):
+        if m.epoch != self.epoch or self.exchange == 0 or (isinstance(m, Multiplier) and m.outcome):
             return True  # a player that has just restarted may hear any round
         return m.round <= self.exchange // self._stages + self._lead
 
@@ -214,5 +216,5 @@ class Mailbox:
 
 
 def _tame(values: Array) -> bool:
-    """Free of NaN and of numbers that no iterate reaches. Plain Python is faster than numpy at these lengths."""
+    """Free of NaN and of numbers that no iterate reaches. At these lengths a list beats numpy."""
     return sum(map(abs, values.tolist())) < 1e200

@@ -1,7 +1,7 @@
 """When a waiting player repeats itself.
 
 Repeating early mends a loss quickly, but on a network that is merely slow it adds to the load. So patience
-shrinks each time that a repeated message turns out to be needed, and grows each time that the wait ends by itself.
+shrinks when a repeated message turns out to be needed, and grows when the wait ends by itself.
 """
 
 _LEAST, _USUAL, _MOST = 0.01, 0.05, 0.5  # patience, in seconds

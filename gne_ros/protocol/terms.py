@@ -66,7 +66,7 @@ class Terms:
         return self._accepted
 
     def release(self, informed: bool) -> None:
-        """Put waiting changes in force. A bound needs a player `informed` of the fleet's versions, to outrank them."""
+        """Put waiting changes in force. A new bound waits until the player is `informed` of the versions."""
         if self._bounds and not informed:
             return
         if self._bounds:
@@ -77,7 +77,7 @@ class Terms:
         self.config, self.revision = replace(self.config, player=self._next), self._accepted
 
     def merge(self, ledger: Array) -> bool:
-        """Take a neighbour's newer bounds; of two with one version, the lower. Returns whether any was new."""
+        """Take a neighbour's newer bounds, the lower of two with one version. Returns whether any was."""
         ours, theirs = self._table(), ledger.reshape(2, -1)
         newer = (theirs[0] > ours[0]) | ((theirs[0] == ours[0]) & (theirs[0] > 0) & (theirs[1] < ours[1]))
         if newer.any():
