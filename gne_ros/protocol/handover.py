@@ -197,7 +197,7 @@ class Handover:
     def ceiling(self) -> float:
         """What the fleet is now certain not to exceed until a limit is raised."""
         limits = (claim.limit for claim in (self._own, *self._table.values()))
-        return max(self._others() + self._own.reserved, *limits)
+        return max((self._others() + self._own.reserved) / _ROUNDING**0.5, *limits)
 
     @property
     def silent(self) -> list[str]:

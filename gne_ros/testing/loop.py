@@ -111,8 +111,8 @@ def _result(fleet: Fleet) -> Result:
         ending = State(one.state).name.lower()
         return Result(ending, method, one.round, one.round, one.residual, decisions, {}, detail=one.detail)
     own = next(iter(commits.values()))
-    by_row = [
+    prices, use, bounds = [
         dict(zip(own.rows, values.tolist(), strict=True)) for values in (own.prices, own.use, own.bounds)
     ]
     decisions = {name: commit.x for name, commit in commits.items()}
-    return Result("converged", method, own.round, own.round, own.residual, decisions, *by_row)
+    return Result("converged", method, own.round, own.round, own.residual, decisions, prices, use, bounds)

@@ -226,16 +226,22 @@ def play(seed, kind=Handover):
     for share in draw.choice([[0.5], [0.75, 0.5], [0.5, 0.9]]):
         fleet.at(draw.uniform(0, FAULTS_END), partial(change_limit, draw.choice(site.names), share))
     fleet.run(FAULTS_END + 0.1)
-    change_limit(site.names[0], 0.5)  # so that every bridge gets a last commit
-    revision = fleet.change(site.names[0], {"set.lower": 0})
 
-    def committed():
-        first = site.commits.get(site.names[0])
-        epochs = [commit.epoch for commit in site.commits.values()]
-        return first and first.revision >= revision and epochs == [first.epoch] * len(site.names)
+    def commit_anew():
+        """Wait for a commit that holds every change so far. A change that alters nothing marks the point."""
+        marks = {name: fleet.change(name, {"set.lower": 0}) for name in site.names}
 
-    fleet.run(fleet.now + 60, committed)
-    assert committed(), f"seed {seed}: the players did not commit"
+        def done():
+            commits = [c for c in site.commits.values() if c.revision >= marks[c.sender]]
+            return len(commits) == len(marks) and len({commit.epoch for commit in commits}) == 1
+
+        fleet.run(fleet.now + 60, done)
+        assert done(), f"seed {seed}: the players did not commit"
+
+    commit_anew()
+    if site.commits[site.names[0]].bounds.max() != 0.5 * site.first_limit:
+        change_limit(site.names[0], 0.5)
+        commit_anew()
     settle(site, {name: commit.x for name, commit in site.commits.items()}, 0.5 * site.first_limit)
     return site
 

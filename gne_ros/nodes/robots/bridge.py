@@ -51,7 +51,7 @@ class Stopwatch:
         self._simulated = False
 
     def read(self) -> float:
-        clock = self._node.get_clock()
+        clock: Any = self._node.get_clock()
         simulated = clock.ros_time_is_active
         now = clock.now().nanoseconds / 1e9 if simulated else time.monotonic()
         if self._last and simulated == self._simulated:  # simulated time is 0 until /clock is heard

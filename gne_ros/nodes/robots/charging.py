@@ -136,6 +136,14 @@ class ChargingBridge(Bridge):
         failed = status and status.state in (State.INFEASIBLE, State.MAX_ROUNDS)
         if status and failed and status.epoch != self._failed_epoch:
             self._failed_epoch, self._relaxed = status.epoch, True
+        commit = self.link.equilibrium
+        if commit is None or commit.epoch < self._failed_epoch:
+            return
+        # Only a shortage drives a price this high. So a robot that missed its start still bears its part.
+        if commit.prices.max(initial=0) > self._charger.urgency / 2:
+            self._relaxed = True
+        elif self._asked[:2] == (self._slot - 1, True) and self.link.up_to_date:
+            self._relaxed = False
 
     def _ask(self) -> None:
         charger = self._charger
@@ -145,8 +153,6 @@ class ChargingBridge(Bridge):
         idle = self._charge is None or self._charged
         need = 0.0 if idle else charger.need(self._charge or 0.0) + self._drawn_in_slot
         upper = charger.upper(self._slots, self._slot) * (not idle)
-        if self._asked[:2] == (self._slot - 1, True) and self.link.up_to_date and not self._short:
-            self._relaxed = False  # it got all that it asked for in the slot before
         asked = (self._slot, self._relaxed, idle, charger)
         if asked == self._asked and abs(need - self._need) < _SURPRISE * charger.capacity:
             return

@@ -37,7 +37,7 @@ class PlayerLink:
         self._dead: deque[int] = deque(maxlen=16)
         self._request: Any = None
         self._retry = 0.0
-        self._client = node.create_client(srv.Change, "gne/change")
+        self._client: Any = node.create_client(srv.Change, "gne/change")
         node.create_subscription(msg.Equilibrium, "gne/equilibrium", self._hear, wire.LATCHED)
         node.create_subscription(msg.PlayerStatus, "gne/status", self._hear, wire.STATUS_READER)
 

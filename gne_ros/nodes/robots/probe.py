@@ -74,7 +74,8 @@ class Probe:
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self._node = node = Node("gne_probe", namespace=namespace, context=self._context)
         self._bridges = {f"gne_bridge: {namespace.rstrip('/')}/{name}": name for name in self.robots}
-        self._clients, self._goals = {}, {}
+        self._clients: dict[str, Any] = {}
+        self._goals: dict[str, Any] = {}
         inputs = {
             "charging": [
                 (BatteryState, "battery_state", self._battery, SENSOR),
