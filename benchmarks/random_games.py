@@ -82,7 +82,7 @@ class Dense:
         return x if flag == 1 else None
 
     def error(self, x):
-        """Relative distance to DAQP's equilibrium. Where there may be many, the relative gap by HiGHS instead."""
+        """Relative distance to DAQP's equilibrium; where there may be many, the relative gap by HiGHS."""
         if (exact := self.equilibrium()) is not None:
             return np.linalg.norm(x - exact) / max(np.linalg.norm(exact), 1e-3)
         (low, high), force, reach = self.row_bounds(), self.J @ x + self.c, np.abs(x).max() + 1
@@ -130,7 +130,7 @@ def random_jacobian(rng, kind, owner):
 
 
 def random_game(seed, most_players=12):
-    """Every kind in turn, with random graphs, bounds, units and rows: redundant, tight and unused ones too."""
+    """Every kind in turn, with random graphs, bounds, units and rows (redundant, tight or unused)."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     sizes = rng.integers(1, 4, rng.integers(1, most_players + 1)).tolist()
     owner = np.repeat(range(len(sizes)), sizes)

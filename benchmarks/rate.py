@@ -49,6 +49,10 @@ class Relays(Domain):
         return rounds, time.perf_counter() - start
 
 
+def _processor_seconds(group: Domain) -> float:
+    return sum(group.processor_seconds(group.supervisor.processes).values())
+
+
 def measure(quick: bool) -> str:
     game = load("river_basin" if quick else "cournot20")
     bare = bare_node_megabytes()
@@ -58,20 +62,31 @@ def measure(quick: bool) -> str:
         watched.start(game, monitor=True).solve_again()
         turns = [lambda: relays.run(rounds), alone.solve_again, watched.solve_again]
         rates: list[list[float]] = [[], [], []]
-        for repeat in range(3 if quick else 15):
+        work: list[list[float]] = [[], [], []]
+        groups = (relays, alone, watched)
+        for repeat in range(2 if quick else 12):
             for k in ((repeat + k) % 3 for k in range(3)):
                 time.sleep(0.3)  # the last group falls quiet
+                before = _processor_seconds(groups[k])
                 done, seconds = turns[k]()
+                work[k].append(1e3 * (_processor_seconds(groups[k]) - before) / done)
                 rates[k].append(done / seconds)
         relay_memory, memory = ([group.megabytes(name) for name in game.players] for group in (relays, alone))
 
     of_relay = [ours / theirs for theirs, ours in zip(*rates[:2], strict=True)]
     of_alone = [ours / theirs for theirs, ours in zip(*rates[1:], strict=True)]
     speed = [
-        ["bare relay", spread(rates[0]), "", ""],
-        ["fleet", spread(rates[1]), spread(of_relay), target("at least 0.7", median(of_relay) >= 0.7)],
+        ["bare relay", median(work[0]), spread(rates[0]), "", ""],
+        [
+            "fleet",
+            median(work[1]),
+            spread(rates[1]),
+            spread(of_relay),
+            target("at least 0.7", median(of_relay) >= 0.7),
+        ],
         [
             "fleet and a recording monitor",
+            median(work[2]),
             spread(rates[2]),
             spread(of_alone),
             target("over 0.85", median(of_alone) > 0.85),
@@ -90,7 +105,13 @@ def measure(quick: bool) -> str:
     return "\n\n".join(
         [
             table(
-                (f"`{game.name}`, {len(rates[0])} turns", "rounds a second", "of the line above", "target"),
+                (
+                    f"`{game.name}`, {len(rates[0])} turns",
+                    "processor ms a round",
+                    "rounds a second",
+                    "rate / the line above's",
+                    "target",
+                ),
                 speed,
             ),
             table(("process", "resident memory, MB", "times a bare node's", "target"), size),

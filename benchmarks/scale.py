@@ -34,11 +34,11 @@ def measure(quick: bool) -> str:
 def one(path: str) -> dict[str, Any]:
     solve(load(generated(Path(path).parent, "cournot", 8)))  # so that no import is timed or counted
     before = child.peak_megabytes()
-    start = time.perf_counter()
+    start = time.process_time()
     game = load(path)
-    loaded = time.perf_counter()
+    loaded = time.process_time()
     result = solve(game)
-    solving, peak = time.perf_counter() - loaded, child.peak_megabytes()
+    solving, peak = time.process_time() - loaded, child.peak_megabytes()
     degrees = [degree for _, degree in game.multiplier_graph.degree]
     return {
         "degree": f"{min(degrees)} to {max(degrees)}",
