@@ -57,8 +57,8 @@ def chooses_steps(solver: Solver) -> bool:
 
 
 def is_logged(round_: int) -> bool:
-    """The rounds that the monitor sees: all up to 64, then 32 to each doubling, at least every 256th."""
-    return round_ % min(256, 1 << max(0, round_.bit_length() - 6)) == 0
+    """The rounds that the monitor sees: all up to 32, then 16 to each doubling, at least every 256th."""
+    return round_ % min(256, 1 << max(0, round_.bit_length() - 5)) == 0
 
 
 class Iteration:
@@ -82,6 +82,7 @@ class Iteration:
         self._coming: dict[str, Any] | None = None  # a verdict that waits for its round
         self._sample_round, self._stride, self._since = FIRST_SAMPLE, 1, 0
         self._window = Window()
+        self._sensitivities: tuple[Array, dict[str, Any]] = EMPTY, {}  # at these scales
         self._curvature: Array  # the tally's field of that name, so far
         self._last: tuple[Array, Array] | None  # the previous round's x and gradient
         if resume and resume.sample and resume.verdict:
@@ -151,7 +152,7 @@ class Iteration:
 
     def _finish_round(self, before: Iterate) -> None:
         self.round += 1
-        if not sum(np.abs(part).sum() for part in self.iterate) < LARGEST:
+        if not sum(np.vdot(part, part) for part in self.iterate) < LARGEST**2:
             if not self._scaled:
                 raise Overflow
             self.rule.restart(*before)  # and so wait for the verdict, which may shorten the steps and retreat
@@ -179,7 +180,9 @@ class Iteration:
         if settling or not self._scaled:
             self.scales.h = h
         if surveyed or logged:
-            figures = kkt.figures(self.group, x, lam, gradient, h, self._peak)
+            if self._sensitivities[0] is not h:
+                self._sensitivities = h, kkt.sensitivities(self.group, h)
+            figures = kkt.figures(self.group, x, lam, gradient, h, self._peak) | self._sensitivities[1]
             figures["stride_length"] = kkt.norms(x - self._before, h)[0]
             if self._noise:
                 figures["blur"] = kkt.norms(np.sqrt(self._noise.variance) / h, h)

@@ -33,26 +33,32 @@ def layout(rows: int) -> Layout:
 
 def norms(v: Array, h: Array) -> tuple[float, float]:
     """The squared 2-norm, and the one weighted by h."""
-    return float(v @ v), float(v @ (h * v))
+    return v.dot(v), v.dot(h * v)
+
+
+def sensitivities(group: Group, h: Array) -> dict[str, Any]:
+    """The figures that change only with the scales."""
+    return {
+        "players": len(group.names),
+        "row_norm": group.squared_use(np.ones(len(h))),
+        "response": group.squared_use(1 / h),
+        "plain_response": group.squared_use(1 / h / h),
+    }
 
 
 def figures(group: Group, x: Array, lam: Array, gradient: Array, h: Array, peak: Array) -> dict[str, Any]:
-    """A group's part. `peak` is the largest |x| of the epoch, which tells what rounding has left behind."""
-    pull = group.pull(lam)
+    """The rest of a group's part. `peak` is the epoch's largest |x|, which tells what rounding has left."""
+    pull, total, most = group.pull(lam), np.add.reduce, np.maximum.reduce
     return {
-        "players": len(lam),
         "size": norms(x, h),
         "push": norms(x - group.project(x - (gradient + pull) / h), h),
         "dust": norms(1e-14 * (peak + np.minimum(np.abs(gradient), np.abs(pull)) / h), h),
-        "use": group.use(x).sum(0),
-        "shares": group.shares.sum(0),
-        "gross_use": group.gross_use(np.abs(x)).sum(0),
-        "prices": lam.sum(0),
-        "row_norm": group.squared_use(np.ones(len(x))),
-        "response": group.squared_use(1 / h),
-        "plain_response": group.squared_use(1 / h / h),
-        "highest_price": lam.max(0),
-        "minus_lowest_price": -lam.min(0),
+        "use": total(group.use(x)),
+        "shares": total(group.shares),
+        "gross_use": total(group.gross_use(np.abs(x))),
+        "prices": total(lam),
+        "highest_price": most(lam),
+        "minus_lowest_price": most(-lam),
     }
 
 

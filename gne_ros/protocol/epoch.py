@@ -12,6 +12,7 @@ from gne_ros.methods.group import Said, Single
 from gne_ros.methods.iteration import RULES, Iteration
 from gne_ros.methods.judge import Judge
 from gne_ros.methods.survey import tally_layout, verdict_layout
+from gne_ros.protocol.mailbox import Frame
 from gne_ros.protocol.messages import Decision, Multiplier
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.tree import Tree
@@ -102,15 +103,15 @@ class Epoch:
             replace(current, resent=True, waiting_for=waiting_for, detail=current.detail or detail),
         ]
 
-    def hear(self, decisions: list[Array], multipliers: list[Multiplier]) -> None:
-        """Take a step on a complete exchange. Each of `decisions` is x over its scale."""
+    def hear(self, decisions: list[Frame], multipliers: list[Multiplier]) -> None:
+        """Take a step on a complete exchange."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
         for message in multipliers:
             if len(message.bounds) and self._terms.merge(message.bounds):
                 self._group.shares = self._terms.shares()
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
-        x, scale = np.concatenate(decisions, axis=1) if decisions else (EMPTY, EMPTY)
+        x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)
         shape = (len(multipliers), self._group.shares.size)
         lam = np.array([m.lam for m in multipliers]).reshape(shape)
         z = np.zeros((len(multipliers), iteration.rule.z_parts * shape[1]))

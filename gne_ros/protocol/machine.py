@@ -102,6 +102,9 @@ class PlayerMachine:
                     self._open(1)
                 if message:
                     self._hear(message)
+                    waits = self._spoken and self._mail.missing and not (self._outcome or self._out)
+                    if waits and now < self.deadline:  # the usual case: the message has only been put by
+                        return []
                 due = self._advance()
             except UserCodeError as error:
                 self._break_off(State.FAILED, str(error))
@@ -130,6 +133,7 @@ class PlayerMachine:
             return
         if first_word and self._pacer.attempt:
             self._pacer.sent(self._now)
+            self.deadline = self._now
         if peer.restarted:
             peer.restarted = False
             self._open(self._mail.epoch + 1)
@@ -202,7 +206,7 @@ class PlayerMachine:
                 self._out += epoch.speak()
                 self._spoken, self._spoken_at = True, now
                 self._pacer.sent(now + self._period)
-            if mail.awaited():
+            if mail.missing:
                 if now >= self._pacer.due:
                     self._out += epoch.repeat(
                         self._pacer.attempt, *(self._blame() if self._stalled() else ((), ""))

@@ -1,8 +1,7 @@
 """Everything that arrives: checked, attributed to one run of one neighbour, and kept until its exchange."""
 
 from dataclasses import dataclass, field
-from math import inf, isclose
-from typing import Any
+from math import hypot, inf, isclose
 
 import numpy as np
 
@@ -16,6 +15,9 @@ _NEAR = 1000  # an epoch further ahead than this is believed only if its sender 
 _INSIST = 1.0  # seconds
 _LAST_EPOCH = 2**48
 _CLASH = 4.0  # seconds after two sessions of one name last took turns
+_HUGE = 1e200  # no iterate reaches this, and NaN is not below it
+
+Frame = tuple[Array, Array]  # a decision and its scale
 
 
 @dataclass
@@ -30,8 +32,8 @@ class Peer:
     strangers: tuple[int, int] = (0, 0)  # a session from another game, and how often it has asked
     blocked_by: dict[str, str] = field(default_factory=dict)  # whom it last said it waits for, and why
     multipliers: dict[int, Multiplier] = field(default_factory=dict)
-    decisions: dict[int, Array] = field(default_factory=dict)
-    early: tuple[int, dict[int, Array]] = (0, {})
+    decisions: dict[int, Frame] = field(default_factory=dict)
+    early: tuple[int, dict[int, Frame]] = (0, {})
 
 
 class Mailbox:
@@ -46,14 +48,15 @@ class Mailbox:
         self._optional = (tally_layout(rows).size, verdict_layout(rows).size, 2 * rows)
         self._verdicts = verdict_layout(rows)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
-        self.epoch = self.exchange = 0
+        self.open(0)
 
     def open(self, epoch: int) -> None:
-        self.epoch, self.exchange = epoch, 0
+        self.epoch = epoch
         for peer in self.peers.values():
             peer.multipliers, peer.blocked_by = {}, {}
             peer.decisions = peer.early[1] if peer.early[0] == epoch else {}
             peer.early = (0, {})
+        self._expect(0)
 
     def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
         """The sender, if the message is sound and belongs to this fleet. If not, it counts as dropped."""
@@ -94,31 +97,27 @@ class Mailbox:
         return peer
 
     def _sound_decision(self, m: Decision) -> bool:
-        size = self._config.reads[m.sender]
-        if (
-            len(m.x) != size
-            or len(m.scale) != size
-            or len(m.earlier) % (2 * size)
-            or m.stage >= self._decision_stages
-        ):
+        size, x, scale = self._config.reads[m.sender], m.x.tolist(), m.scale.tolist()
+        if not (len(x) == size == len(scale) and m.stage < self._decision_stages):
             return False
-        if len(m.earlier) and not (m.earlier.reshape(-1, 2, size)[:, 1].min() > 0 and _tame(m.earlier)):
-            return False
-        return _tame(m.x) and _tame(m.scale) and min(m.scale.tolist()) > 0
+        if len(m.earlier):
+            if len(m.earlier) % (2 * size):
+                return False
+            x += m.earlier.tolist()
+            scale += m.earlier.reshape(-1, 2, size)[:, 1].ravel().tolist()
+        return hypot(*x, *scale) < _HUGE and min(scale) > 0
 
     def _sound(self, m: Multiplier) -> bool:
-        if (
-            (len(m.lam), len(m.z)) not in self._lengths
-            or m.stage >= self._stages
-            or len(m.weights) != len(m.neighbours)
-        ):
+        if (len(m.lam), len(m.z)) not in self._lengths or m.stage >= self._stages:
             return False
         for part, size in zip((m.tally, m.verdict, m.bounds), self._optional, strict=True):
             if len(part) and not (len(part) == size and np.isfinite(part).all()):
                 return False
         if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):
             return False
-        return _tame(m.lam) and _tame(m.z) and (not m.outcome or m.outcome in tuple(Outcome))
+        if len(m.weights) != len(m.neighbours) or (m.outcome and m.outcome not in tuple(Outcome)):
+            return False
+        return hypot(*m.lam.tolist(), *m.z.tolist()) < _HUGE
 
     def _plausible(self, m: Decision | Multiplier, peer: Peer, now: float) -> bool:
         if m.epoch < 1 or m.round > self._config.solver.max_rounds + 16 * self._config.fleet_size + 256:
@@ -140,23 +139,26 @@ class Mailbox:
             peer.restarted = True
         peer.session, peer.multipliers, peer.decisions, peer.early = m.session, {}, {}, (0, {})
         peer.problems = {}
+        self._expect(self.exchange)
 
     def keep_decision(self, m: Decision, peer: Peer) -> None:
-        if m.epoch > self.epoch and peer.early[0] != m.epoch:
-            peer.early = (m.epoch, {})
-        if m.epoch < self.epoch:
+        if m.epoch == self.epoch:
+            kept, wanted = peer.decisions, self._decision_index
+        elif m.epoch > self.epoch:
+            if peer.early[0] != m.epoch:
+                peer.early = (m.epoch, {})
+            kept, wanted = peer.early[1], 0
+        else:
             return
-        kept, wanted = (
-            (peer.decisions, self._decision_index()) if m.epoch == self.epoch else (peer.early[1], 0)
-        )
-        newest = m.round * self._decision_stages + m.stage
-        frames: Any = [np.array((m.x, m.scale))]
+        index, frames = m.round * self._decision_stages + m.stage, [(m.x, m.scale)]
         if len(m.earlier):
-            frames += list(m.earlier.reshape(-1, 2, len(m.x))[: max(0, newest - wanted)])
-        for index, frame in zip(range(newest, wanted - 1, -1), frames, strict=False):
-            if index <= wanted + self._lead and index not in kept:
+            frames += map(tuple, m.earlier.reshape(-1, 2, len(m.x))[: max(0, index - wanted)])
+        for frame in frames:
+            if wanted <= index <= wanted + self._lead and index not in kept:
                 kept[index] = frame
                 self.repaired |= len(m.earlier) > 0
+                self.missing -= index == wanted and kept is peer.decisions and m.sender in self._reads
+            index -= 1
 
     def keep_multiplier(self, m: Multiplier, peer: Peer) -> None:
         index = m.round * self._stages + m.stage
@@ -165,6 +167,7 @@ class Mailbox:
             self.dropped += 1
         elif self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers:
             peer.multipliers[index] = m
+            self.missing -= index == self.exchange
             self.repaired |= m.resent and index > 0
         if m.waiting_for:
             peer.blocked_by = dict(zip(m.waiting_for, filter(None, m.detail.split("; ")), strict=False))
@@ -178,20 +181,21 @@ class Mailbox:
             return f"the edge has weight {ours:g} at {name} but {theirs:g} at {m.sender}"
         return ""
 
-    def _decision_index(self) -> int:
-        round_, stage = divmod(self.exchange, self._stages)
-        return round_ * self._decision_stages + stage
+    def _expect(self, exchange: int) -> None:
+        self.exchange = exchange
+        round_, stage = divmod(exchange, self._stages)
+        self._decision_index = round_ * self._decision_stages + stage
+        self._reads = self._config.reads if stage < self._decision_stages else {}
+        self.missing = len(self._late())  # messages that the exchange still lacks
 
-    def _reads(self) -> Any:
-        return self._config.reads if self.exchange % self._stages < self._decision_stages else ()
+    def _late(self) -> list[str]:
+        peers = self.peers
+        late = [name for name in self._config.neighbours if self.exchange not in peers[name].multipliers]
+        return late + [name for name in self._reads if self._decision_index not in peers[name].decisions]
 
     def awaited(self) -> list[str]:
         """The neighbours whose part of the current exchange is missing."""
-        peers, index = self.peers, self._decision_index()
-        late = [name for name in self._config.neighbours if self.exchange not in peers[name].multipliers]
-        return late + [
-            name for name in self._reads() if index not in peers[name].decisions and name not in late
-        ]
+        return list(dict.fromkeys(self._late()))
 
     def causes(self, silent_since: float) -> dict[str, str]:
         """Who holds up the exchange, and how. A neighbour that is itself held up passes the name on."""
@@ -204,17 +208,11 @@ class Mailbox:
                 causes = {j: why for j, why in peer.blocked_by.items() if why != f"{me} is silent"} | causes
         return dict(sorted(causes.items())[:16])
 
-    def take(self) -> tuple[list[Array], list[Multiplier]]:
+    def take(self) -> tuple[list[Frame], list[Multiplier]]:
         """The current exchange, which must be complete. The next one becomes current."""
-        index = self._decision_index()
-        decisions = [self.peers[name].decisions.pop(index) for name in self._reads()]
+        decisions = [self.peers[name].decisions.pop(self._decision_index) for name in self._reads]
         multipliers = [self.peers[name].multipliers.pop(self.exchange) for name in self._config.neighbours]
-        self.exchange += 1
         for name in self._config.neighbours:
             self.peers[name].blocked_by = {}
+        self._expect(self.exchange + 1)
         return decisions, multipliers
-
-
-def _tame(values: Array) -> bool:
-    """Free of NaN and of numbers that no iterate reaches. At these lengths a list beats numpy."""
-    return sum(map(abs, values.tolist())) < 1e200

@@ -90,7 +90,7 @@ def test_the_monitor_sees_what_solve_logs():
     assert [p.round for p in seen] == [p.round for p in logged]
     for key in ("step_length", "disagreement", "violation", "complementarity"):
         assert [getattr(p, key) for p in seen] == pytest.approx([getattr(p, key) for p in logged], abs=1e-7)
-    for before, after in zip(seen[:60], seen[1:], strict=False):
+    for before, after in zip(seen[:30], seen[1:], strict=False):
         assert after.step_length == pytest.approx(np.linalg.norm(after.decisions - before.decisions))
 
 
