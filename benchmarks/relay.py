@@ -16,7 +16,8 @@ from std_msgs.msg import UInt32
 
 from gne_ros import msg
 from gne_ros.nodes import wire
-from gne_ros.nodes.spin import Alarm, spin
+from gne_ros.nodes.alarm import Alarm
+from gne_ros.nodes.spin import spin
 
 TYPES = {"decision": msg.Decision, "multiplier": msg.Multiplier, "status": msg.PlayerStatus}
 _STATUS_PERIOD = 0.2

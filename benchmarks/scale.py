@@ -11,6 +11,7 @@ from benchmarks.tables import table, target
 from gne_ros.scenario.load import load
 from gne_ros.simulation.perfect import solve
 
+_MOST_ROUNDS = 10_000
 _GROWING = ("loading, s", "a round, ms", "peak memory, MB", "of it the game's, MB")
 
 
@@ -37,7 +38,7 @@ def one(path: str) -> dict[str, Any]:
     start = time.process_time()
     game = load(path)
     loaded = time.process_time()
-    result = solve(game)
+    result = solve(game, max_rounds=_MOST_ROUNDS)
     solving, peak = time.process_time() - loaded, child.peak_megabytes()
     degrees = [degree for _, degree in game.multiplier_graph.degree]
     return {

@@ -63,7 +63,7 @@ def convergence(runs: Sequence[Run], log_rounds: bool) -> list[Picture]:
         figure, (axes,) = panels(1, FULL_WIDTH / 3, 2.8)
         measure(axes, runs, key, log_rounds)
         axes.set_title(title)
-        _legend(figure, runs)
+        legend(figure, runs)
         pictures.append(Picture(key.replace("_", "-") + "-log" * log_rounds, title, caption, svg(figure)))
     return pictures
 
@@ -161,7 +161,7 @@ def _panels(
             _plot(axes, rounds, values, **look, **thin)
             if bound:
                 axes.plot(*run.curve(bound(run, key)), color=INK, linestyle=":", linewidth=1)
-    _legend(figure, runs)
+    legend(figure, runs)
     return Picture(name, title, caption, svg(figure))
 
 
@@ -194,7 +194,7 @@ def _count(value: float, _: object) -> str:
     return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e3 else f"{value:g}"
 
 
-def _legend(figure: Figure, runs: Sequence[Run]) -> None:
+def legend(figure: Figure, runs: Sequence[Run]) -> None:
     """Name the runs in a strip below the plots, so that a figure can stand alone."""
     if len(runs) < 2:
         return
@@ -207,7 +207,7 @@ def _legend(figure: Figure, runs: Sequence[Run]) -> None:
     handles = [Line2D([], [], color=run.colour, linestyle=run.dashes) for run in runs]
     # matplotlib leaves out a label that starts with an underscore, but not one that starts with a space.
     figure.legend(
-        handles, [f" {run.label}" for run in runs], loc="lower center", ncol=across, handletextpad=0.2
+        handles, [f" {run.label}" for run in runs], loc="lower center", ncol=across, handletextpad=0.5
     )
 
 

@@ -28,7 +28,7 @@ figcaption { margin-top: 2px; color: #52606d; font-size: 13px }
 .thirds, .halves { display: grid; gap: 22px 18px; margin-top: 12px } .thirds img, .halves img { width: 100% }
 .thirds { grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)) }
 .halves { grid-template-columns: repeat(auto-fill, minmax(min(440px, 100%), 1fr)) }
-.wide img { max-width: max(100%, 860px) }
+.wide img { max-width: max(100%, 660px) }
 details { margin-top: 12px } summary, label { cursor: pointer } summary { font-weight: 600 }
 #log:checked ~ .linear, #log:not(:checked) ~ .log { display: none }
 """

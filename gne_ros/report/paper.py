@@ -31,16 +31,18 @@ def experiment(game: Game, folder: Path) -> Iterator[tuple[Path, Result]]:
 
 
 def headline(records: Sequence[Record]) -> bytes:
-    """The experiment in one small SVG: the distance to the equilibrium on a linear and a logarithmic axis."""
-    runs = as_runs(records)
+    """The experiment in one small SVG: the residual, with rounds on a linear and on a logarithmic axis."""
+    runs = [
+        replace(run, label=f"{run.label}: {run.record.result.rounds:,} rounds") if run.record.result else run
+        for run in as_runs(records)
+    ]
     with drawing():
-        figure, (left, right) = panels(2, 7.6, 2.6)
+        figure, (left, right) = panels(2, 7.6, 2.5)
         for axes, title in (
-            (left, "Distance to the equilibrium, relative"),
+            (left, "KKT residual on the paper's game"),
             (right, "The same, rounds by decade"),
         ):
-            curves.measure(axes, runs, "distance", log_rounds=axes is right)
+            curves.measure(axes, runs, "residual", log_rounds=axes is right)
             axes.set_title(title)
-        labels = [f"{run.label}: {run.length:,.0f} rounds" for run in runs]
-        left.legend(left.get_lines(), labels, loc="upper right")
+        curves.legend(figure, runs)
         return svg(figure)

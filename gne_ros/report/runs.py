@@ -51,10 +51,14 @@ class Run:
         return np.insert(self.rounds, gaps, np.nan), np.insert(values, gaps, np.nan, axis=0)
 
     def measure(self, key: str) -> Array:
-        """A recorded figure, without the first rounds, in which `auto` holds still and agrees its scales."""
+        """A recorded figure from the first move on. Until then, `auto` is still agreeing its scales."""
         values = self.record.figures[key].copy()
-        for span in self.spans if self.record.solver["method"] == "auto" else ():
-            values[span][: np.argmax(self.record.figures["step_length"][span] > 0)] = np.nan
+        state = np.hstack([*self.record.decisions.values(), self.record.prices])
+        for span in self.spans:
+            moved = (state[span] != state[span.start]).any(axis=1) | (
+                self.record.figures["step_length"][span] > 0
+            )
+            values[span][: np.argmax(moved)] = np.nan
         return values
 
     def distance(self) -> Array:
