@@ -12,7 +12,7 @@ import gne_ros
 PACKAGE = Path(__file__).parents[1] / "gne_ros"
 LAYERS = [
     *("cli", "testing", "report", "bringup", "nodes", "simulation"),
-    *("record", "scenario", "protocol", "methods", "models", "game"),
+    *("scenario", "record", "protocol", "methods", "models", "game"),
 ]
 GENERATED = {"msg", "srv"}
 

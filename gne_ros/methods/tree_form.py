@@ -1,4 +1,4 @@
-"""What `auto` tries first: prices from the whole fleet's excess, relayed along the spanning tree.
+"""What `auto` tries first on a wide graph: prices from the fleet's excess, relayed along the tree.
 
 A player describes a part of the fleet by a line, e - s (price - λ): the part's excess use e at the player's
 own price λ, and how fast s that would fall if the price rose. Lines add. Each round a player sends the line

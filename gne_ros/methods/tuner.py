@@ -14,6 +14,7 @@ _GAIN, _CONDUCTANCE, _RELAX = 0.5, 0.4, 1.4
 _LEAST_STIFFNESS = {"auto": 0.55, "forward_backward_forward": 1.1}  # the plain steps are stable down to 1/2
 _LEAST_DAMPING = 1e-12
 _LONGEST_STRIDE = 64
+_LEAST_HEIGHT = 5  # on a shallower tree, averaging over the graph is as fast as relaying along it
 
 
 class Tuner:
@@ -50,7 +51,7 @@ class Tuner:
             if not self.retreat:
                 self._balance(total, check)
                 weights = self._extrapolate(total)
-        self._on_tree &= not total["flat"]
+        self._on_tree &= total["height"] >= _LEAST_HEIGHT and not total["flat"]
         self._jumped = bool(weights.any())
         if not self.retreat:
             self._last, self._by_row = check, self._steps(total)

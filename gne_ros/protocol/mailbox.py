@@ -23,8 +23,11 @@ Frame = tuple[Array, Array]  # a decision and its scale
 @dataclass
 class Peer:
     session: int | None = None
-    retired: dict[int, int] = field(default_factory=dict)  # earlier session -> our epoch when it was replaced
+    retired: dict[int, int] = field(
+        default_factory=dict
+    )  # earlier session -> our epoch when it first gave way
     restarted: bool = False  # its session has changed, and no epoch has been opened for that yet
+    returned: tuple[int, float] = (0, -inf)  # the retired session that last showed life, and when
     clash_until: float = -inf
     heard_at: float = -inf
     problems: dict[type, str] = field(default_factory=dict)  # by kind of message: what keeps them out
@@ -132,10 +135,14 @@ class Mailbox:
 
     def _change_session(self, m: Decision | Multiplier, peer: Peer, now: float) -> None:
         # A dead session's late messages know nothing of the epoch that was opened after it. A live one's do.
+        # One such return may be the true session's, after a late message has displaced it.
         if now < peer.clash_until or m.epoch > peer.retired.get(m.session, inf):
-            peer.clash_until = now + _CLASH
+            if now < peer.returned[1] + _CLASH and m.session != peer.returned[0]:
+                peer.clash_until = now + _CLASH
+            peer.returned = (m.session, now)
         if peer.session is not None:
-            peer.retired = dict([*peer.retired.items(), (peer.session, self.epoch)][-8:])
+            peer.retired = dict([*peer.retired.items()][-8:])
+            peer.retired.setdefault(peer.session, self.epoch)
             peer.restarted = True
         peer.session, peer.multipliers, peer.decisions, peer.early = m.session, {}, {}, (0, {})
         peer.problems = {}
