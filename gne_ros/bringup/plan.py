@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 AnyPath = str | PathLike[str]
 
+_MOST_MANAGED = 32  # players; beyond, their lifecycle and parameter services would swamp discovery
 _NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 
 
@@ -60,13 +61,13 @@ def join_namespace(*parts: str) -> str:
     return joined or "/"
 
 
-def player_process(files: Sequence[AnyPath], names: Sequence[str] = ()) -> Process:
+def player_process(files: Sequence[AnyPath], names: Sequence[str] = (), lean: bool = False) -> Process:
     """One process for the players of these files.
 
     A lone player whose name is given is put into its own namespace outright, which is right even in a fleet
     that bears the same name.
     """
-    arguments = ("player", *(str(Path(file).absolute()) for file in files))
+    arguments = ("player", *(str(Path(file).absolute()) for file in files), *["--lean"] * lean)
     if len(names) == 1:
         return Process(names[0], arguments, namespace=names[0])
     return Process(f"{names[0]}-{names[-1]}" if names else "gne-player", arguments)
@@ -103,8 +104,11 @@ def plan_fleet(
 
     groups = pack(list(game.players), processes)
     files = split(game, Path(folder), portable=False)
+    lean = len(game.players) > _MOST_MANAGED
     return Plan(
-        players=tuple(player_process([files.players[name] for name in group], group) for group in groups),
+        players=tuple(
+            player_process([files.players[name] for name in group], group, lean) for group in groups
+        ),
         monitor=monitor_process(files.monitor, output, exit_on_convergence),
         player_files=dict(files.players),
         monitor_file=files.monitor,

@@ -10,6 +10,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="+", type=Path, metavar="FILE", help="a player's file, from `gne split`"
     )
+    parser.add_argument(
+        "--lean", action="store_true", help="offer no lifecycle or parameter services, to speed up discovery"
+    )
     parser.epilog = "ROS arguments may follow: --ros-args -r __ns:=/my_fleet -p autostart:=false"
     parser.set_defaults(takes_ros_args=True)
 
@@ -29,4 +32,4 @@ def main(args: argparse.Namespace) -> int:
     from gne_ros.nodes.player import player_nodes
     from gne_ros.nodes.spin import spin
 
-    return spin(lambda: player_nodes(configs, args.ros_args), args.ros_args)
+    return spin(lambda: player_nodes(configs, args.ros_args, args.lean), args.ros_args)

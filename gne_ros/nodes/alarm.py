@@ -26,6 +26,13 @@ class Alarm:
     callback sets the next. It runs in the node's executor, which must have one thread.
     """
 
+    _lag = _lag_at = 0.0
+
+    @classmethod
+    def lag(cls, now: float) -> float:
+        """How late this process's alarms have rung of late: the worst, halved for each second since."""
+        return float(cls._lag * 0.5 ** max(now - cls._lag_at, 0))
+
     def __init__(self, node: Node, callback: Callable[[], None]) -> None:
         self._node, self._callback = node, callback
         self._deadline = math.inf
@@ -34,8 +41,8 @@ class Alarm:
 
     def set(self, deadline: float) -> None:
         """`deadline` is in the seconds of time.monotonic()."""
-        if deadline < self._deadline:
-            self._deadline = deadline
+        if deadline < self._deadline and (now := time.monotonic()) < self._deadline:
+            self._deadline = max(deadline, now)
             with _changed:
                 _due[self] = deadline
                 _changed.notify()
@@ -51,7 +58,9 @@ class Alarm:
                 _due.setdefault(self, time.monotonic() + _RETRY)
 
     def _ring(self) -> None:
-        if time.monotonic() >= self._deadline:  # else it has been set again since, and has rung for this
+        now = time.monotonic()
+        if now >= self._deadline:  # else it has been set again since, and has rung for this
+            Alarm._lag, Alarm._lag_at = max(now - self._deadline, self.lag(now)), now
             self._deadline = math.inf
             self._callback()
 

@@ -2,11 +2,15 @@
 
 import random
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
 
 from gne_ros import msg, srv
 from gne_ros.game.errors import InputError, UserCodeError
@@ -19,6 +23,8 @@ from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
 
 _HEARTBEAT = 1.0  # seconds between diagnostics
+_HOLD = 10  # times the lag
+_LONGEST_HOLD = 5.0  # seconds
 
 
 class PlayerNode(LifecycleNode):
@@ -33,6 +39,8 @@ class PlayerNode(LifecycleNode):
         self.config = config
         self.machine: PlayerMachine | None = None
         self._session = 0
+        self._spoke_at = 0.0
+        self._exchange: tuple[int, ...] = ()  # of the last decision sent
         autostart = declare(
             self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
         )
@@ -60,6 +68,9 @@ class PlayerNode(LifecycleNode):
         self._health = Health(
             self, config.player.name, self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         )
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = partial(_refusing, service.callback)
         self._next_heartbeat = 0.0
         self._alarm = Alarm(self, self._wake)
         self._alarm.set(0.0)
@@ -115,13 +126,27 @@ class PlayerNode(LifecycleNode):
         )
 
     def _send(self, outgoing: Iterable[Outgoing]) -> None:
+        # On a busy machine a peer is late, not lost, and repeats would make it later still. So the further
+        # this process has fallen behind, the longer the silence that a repeat needs.
+        now = time.monotonic()
+        holding = now < self._spoke_at + min(_HOLD * Alarm.lag(now), _LONGEST_HOLD)
         for message in outgoing:
+            if isinstance(message, Decision | Multiplier):
+                if self._is_repeat(message) and holding:
+                    continue
+                self._spoke_at = now
             publisher, ros_message = self._outlets[type(message)]
             if isinstance(message, Equilibrium):
                 ros_message.stamp = self.get_clock().now().to_msg()
             publisher.publish(wire.to_ros(message, ros_message))
             if isinstance(message, PlayerStatus):
                 self._health.note(message)
+
+    def _is_repeat(self, message: Decision | Multiplier) -> bool:
+        if isinstance(message, Multiplier):
+            return message.resent
+        last, self._exchange = self._exchange, (message.session, message.epoch, message.round, message.stage)
+        return last == self._exchange
 
     def _change(self, request: Any, response: Any) -> Any:
         keys = [setting.key for setting in request.settings]
@@ -143,10 +168,30 @@ class PlayerNode(LifecycleNode):
         return response
 
 
-def player_nodes(configs: Sequence[PlayerConfig], ros_args: Sequence[str]) -> list[PlayerNode]:
-    """A node for each player, each in its robot's namespace."""
+def _refusing(change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+    """Refuse a transition that the state does not allow. Jazzy's rclpy would raise, and end the process."""
+    try:
+        return change_state(request, response)
+    except rclpy_implementation.RCLError:
+        return ChangeState.Response(success=False)
+
+
+def player_nodes(
+    configs: Sequence[PlayerConfig], ros_args: Sequence[str], lean: bool = False
+) -> list[PlayerNode]:
+    """A node for each player, each in its robot's namespace.
+
+    A `lean` node has no service but `gne/change`. Every process discovers every endpoint of the domain, and
+    ROS's own services are most of a node's.
+    """
     nodes = []
     for config in configs:
         fleet, keywords = place(config.player.name, ros_args, alone=len(configs) == 1)
+        if lean:
+            keywords.update(
+                enable_communication_interface=False,
+                start_parameter_services=False,
+                parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            )
         nodes.append(PlayerNode(config, fleet, **keywords))
     return nodes

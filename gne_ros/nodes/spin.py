@@ -19,7 +19,6 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gne_ros.game.errors import InputError
-from gne_ros.nodes.alarm import Alarm  # noqa: F401
 
 Build = Callable[[], Sequence[Node]]
 

@@ -3,11 +3,13 @@
 import signal
 
 import pytest
-from lifecycle_msgs.srv import GetState
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters
 from rig import EXPECTED, GNE, distance, gne, shared, sharing
 
 from gne_ros import Box, Constraint, Game, Player, QuadraticCost, Steps, load, msg, srv
+from gne_ros.bringup.plan import player_process
 from gne_ros.msg import PlayerStatus as Status
 from gne_ros.nodes import wire
 
@@ -99,6 +101,8 @@ def test_a_lifecycle_manager_starts_pauses_and_resets_a_player(rig):
     assert "lifecycle" in described.descriptors[0].description
     assert "not configured" in fleet.change("c", {"cost.c": -1}).reason
     assert not fleet.transition("c", "deactivate")
+    too_early = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_ACTIVATE))
+    assert not rig.call(ChangeState, f"{node}/change_state", too_early).success
 
     assert fleet.transition("c", "configure")
     fleet.status("c", Status.PAUSED)
@@ -157,6 +161,18 @@ def test_live_changes_through_the_service(rig):
         answer = fleet.change("c", {"cost.c": -want})
     rig.wait(lambda: fleet.commits["c"][-1].revision == answer.revision, "the last change")
     assert distance(fleet.commit(after=epoch)[1], shared((4, 9, 13), 15)) < 1e-5
+
+
+def test_a_lean_player_offers_only_the_change_service(rig):
+    fleet = rig.fleet(sharing())
+    command = player_process(list(fleet.files.players.values()), lean=True).command(fleet.namespace)
+    rig.supervisor.start("lean", command)
+    assert distance(fleet.commit()[1], shared()) < 1e-5
+    assert fleet.change("c", {"cost.c": -9}).accepted
+    place = ("gne_player", f"{fleet.namespace}/c")
+    rig.wait(lambda: place in rig.node.get_node_names_and_namespaces(), "c in the graph")
+    services = rig.wait(lambda: rig.node.get_service_names_and_types_by_node(*place), "its services")
+    assert [name for name, _ in services] == [fleet.topic("c", "change")]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

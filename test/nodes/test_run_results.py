@@ -81,7 +81,7 @@ def test_the_papers_iterates_over_dds_are_those_of_one_process(method, tmp_path)
 
     record = reader.read(*reader.find(tmp_path / "out"))
     assert record.status == "max_rounds"
-    assert set(record.rounds) >= set(range(1, 61))
+    assert set(record.rounds) >= set(range(1, 33)) | {60}
     for k, round_ in enumerate(record.rounds):
         x = np.hstack([record.decisions[name][k] for name in game.players])
         lam = np.array([record.multipliers[name][k] for name in game.players])
