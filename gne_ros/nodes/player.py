@@ -108,6 +108,11 @@ class PlayerNode(LifecycleNode):
 
     on_shutdown = on_cleanup
 
+    def destroy_node(self) -> None:
+        # rclpy leaves the state machine, which keeps the DDS participant and its shared memory past the exit.
+        self._state_machine.destroy_when_not_in_use()
+        super().destroy_node()
+
     def _hear(self, message: Any) -> None:
         if machine := self.machine:
             if outgoing := machine.receive(wire.from_ros(message), time.monotonic()):

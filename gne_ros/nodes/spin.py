@@ -89,6 +89,7 @@ def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
         finally:
             _endings.remove(finish)
             stopped.set()
+            gc.unfreeze()
         return done.result() or 0
 
 

@@ -1,7 +1,10 @@
 """The player node's ROS interface."""
 
+import re
 import signal
+from pathlib import Path
 
+import psutil
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
@@ -184,6 +187,19 @@ def test_nodes_exit_cleanly_on_a_signal(rig, how):
     fleet.start("c")
     rig.wait(lambda: fleet.convergence and fleet.convergence[-1].round > 0, "progress")
     assert [fleet.kill(name, how) for name in ("monitor", "a", "c")] == [0, 0, 0]
+
+
+def test_a_player_that_exits_gives_its_shared_memory_back(rig):
+    """With ROS's own settings for one machine, which use shared memory."""
+    stock = ["env", "-u", "FASTDDS_DEFAULT_PROFILES_FILE", "-u", "FASTRTPS_DEFAULT_PROFILES_FILE"]
+    command = player_process([rig.fleet(sharing()).files.players["a"]]).command()
+    player = rig.supervisor.start("a", [*stock, "ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST", *command])
+    rig.wait(lambda: "starting" in rig.supervisor.log("a"), "the player")
+    mapped = [Path(area.path) for area in psutil.Process(player.pid).memory_maps()]
+    segments = [path for path in mapped if re.fullmatch(r"/dev/shm/fast\w+_[0-9a-f]{16}", str(path))]
+    assert segments
+    assert rig.supervisor.kill("a", signal.SIGTERM) == 0
+    assert not any(path.exists() for path in segments)
 
 
 @pytest.mark.parametrize(
