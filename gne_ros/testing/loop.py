@@ -10,6 +10,7 @@ from dataclasses import replace
 from gne_ros.bringup.terminal import show, stdout_to_stderr
 from gne_ros.game.game import Game
 from gne_ros.game.result import Result
+from gne_ros.methods.iteration import RULES
 from gne_ros.protocol.messages import State
 from gne_ros.record.writer import check_writable
 from gne_ros.testing.fleet import Fleet, FleetError, ProcessDied
@@ -102,6 +103,7 @@ def _charge(fleet: Fleet) -> Figures:
 
 def _result(fleet: Fleet) -> Result:
     method = fleet.game.solver.method
+    stages = len(RULES[method].stages)
     commits = {name: robot.equilibrium for name, robot in fleet.robots.items() if robot.equilibrium}
     statuses = {name: robot.status for name, robot in fleet.robots.items() if robot.status}
     if _given_up(fleet) or not commits:
@@ -109,10 +111,14 @@ def _result(fleet: Fleet) -> Result:
         if (one := next(iter(statuses.values()), None)) is None:
             return Result("stalled", method, 0, 0, math.inf, {}, {})
         ending = State(one.state).name.lower()
-        return Result(ending, method, one.round, one.round, one.residual, decisions, {}, detail=one.detail)
+        return Result(
+            ending, method, one.round, one.round * stages, one.residual, decisions, {}, detail=one.detail
+        )
     own = next(iter(commits.values()))
     prices, use, bounds = [
         dict(zip(own.rows, values.tolist(), strict=True)) for values in (own.prices, own.use, own.bounds)
     ]
     decisions = {name: commit.x for name, commit in commits.items()}
-    return Result("converged", method, own.round, own.round, own.residual, decisions, prices, use, bounds)
+    return Result(
+        "converged", method, own.round, own.round * stages, own.residual, decisions, prices, use, bounds
+    )

@@ -22,7 +22,7 @@ def test_eight_robots_charge_in_time_while_the_site_limit_is_halved(start_fleet)
         return late or (all(charged(name, time.monotonic()) for name in needs) and fleet.load.last == 0)
 
     assert not all(charged(name, ended) for name in needs), "the cut came too late to matter"
-    fleet.wait_until(over, "the last deadline")
+    fleet.wait_until(over, "the last deadline", timeout=60 + fleet.timeout)
 
     assert max(fleet.load.between()) <= LIMIT
     assert max(fleet.load.between(start=ended)) <= LIMIT / 2

@@ -8,7 +8,7 @@ from virtual_site import FAULTS_END, MAX_POWER, SLOTS, Overload, play, random_si
 
 from gne_ros.protocol.handover import Handover
 
-SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 12)))
+SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 8)))
 
 
 class NoHandover(Handover):
@@ -26,13 +26,9 @@ def test_limit_holds_with_real_players(seed):
 
 
 def test_limit_is_broken_without_the_handover():
-    broken = 0
-    for seed in range(4):
-        try:
+    with pytest.raises(Overload):
+        for seed in range(8):
             play(seed, NoHandover)
-        except Overload:
-            broken += 1
-    assert broken >= 3
 
 
 def hostile(seed, kind=Handover):

@@ -1,5 +1,6 @@
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,3 +136,12 @@ def test_a_game_without_robots_is_refused(tmp_path, capsys):
     file = next(iter(split(load("river_basin"), tmp_path).players.values()))
     assert main(["robot", str(file)]) == 2
     assert "only the charging and formation models have bridges" in capsys.readouterr().err
+
+
+def test_the_scenarios_in_the_docs_converge(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/robots.md").read_text()
+    scenarios = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    assert len(scenarios) == 2
+    for text in scenarios:
+        (tmp_path / "game.yaml").write_text(text)
+        assert solve(load(tmp_path / "game.yaml")).converged

@@ -5,6 +5,7 @@ The site adds up what the robots really draw after every change, and holds it ag
 
 import math
 import random
+from dataclasses import replace
 from functools import partial
 
 from gne_ros.models import charging
@@ -89,10 +90,14 @@ class Site:
             }
             for name in self.names
         }
-        price = [self.draw.uniform(0.05, 0.5) for _ in range(SLOTS)]
-        spec = {"slots": SLOTS, "slot_length": SLOT_LENGTH, "site_limit": self.first_limit, "price": price}
+        spec = {"slots": SLOTS, "slot_length": SLOT_LENGTH, "site_limit": self.first_limit}
         model = charging.build(Fields(spec | {"robots": robots}))
-        game = type(model)(model.players, model.constraints, graph).game()
+        # Each robot has prices of its own, so that power changes hands from one slot to the next.
+        players = [
+            replace(player, cost=replace(player.cost, c=[self.draw.uniform(0, 0.4) for _ in range(SLOTS)]))
+            for player in model.players
+        ]
+        game = replace(model, players=players, graph=graph).game()
         return game.with_solver(tolerance=1e-2, max_rounds=2000)  # loose, so commits do exceed the limit
 
     def need(self):
