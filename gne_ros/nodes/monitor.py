@@ -144,6 +144,8 @@ class MonitorNode(Node):
             if now - self._heard.get(name, now) > silence and status.state != State.PAUSED
         }
         current = standing(self.topology.sizes, statuses, absent)
+        if current == Standing("starting") and self.progress:  # players say so until their first verdict
+            current = Standing("solving")
         if current != self.standing:
             self._announce(current)
         self._alarm.set(now + _LOG)

@@ -117,14 +117,16 @@ def _signals() -> Iterator[Callable[[], bool]]:
         return False
 
     previous = signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
-    handlers = {number: signal.signal(number, lambda *_: None) for number in wanted}
+    received: list[int] = []
+    handlers = {number: signal.signal(number, lambda number, _: received.append(number)) for number in wanted}
     try:
         yield wait
     finally:
         signal.set_wakeup_fd(previous)
         os.close(writer)
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            # Under `ros2 launch` a Ctrl-C comes twice, and the second must not spoil the exit.
+            signal.signal(number, signal.SIG_IGN if received else handler)
 
 
 def declare(node: Node, name: str, default: Any, description: str) -> Any:

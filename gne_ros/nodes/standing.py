@@ -33,7 +33,8 @@ def standing(
         causes = tuple(name for name in awaited if name not in stalled) or tuple(awaited)
         nearest = [status for status in stalled.values() if set(status.waiting_for) & set(causes)]
         reasons = {why for status in nearest or stalled.values() for why in status.detail.split("; ")}
-        return Standing("stalled", causes, "; ".join(sorted(reasons - {""})[:_MOST_NAMED]))
+        telling = sorted(why for why in reasons if why and not why.startswith("waiting for"))
+        return Standing("stalled", causes, "; ".join(telling[:_MOST_NAMED]))
     if unheard or not statuses:
         return Standing("starting", tuple(unheard), f"nothing heard from {listed(unheard)}")
     newest = max(status.epoch for status in statuses.values())
