@@ -27,10 +27,17 @@ class Outcome:
 
 @cache
 def _game(index):
-    """A game of 2 to 6 players with one equilibrium."""
+    """A game with one equilibrium: 2 to 5 players, or now and then a ring of 10, for the tree form."""
+    least, most = (10, 10) if index % 16 == 2 else (2, 5)
     for seed in range(1000 * index + index % 6, 1000 * (index + 1), 8):
-        dense = random_game(seed, most_players=6)
-        if len(dense.sizes) > 1 and (exact := dense.equilibrium()) is not None and np.abs(exact).max() > 1e-3:
+        dense = random_game(seed, most_players=most)
+        if (
+            len(dense.sizes) >= least
+            and (exact := dense.equilibrium()) is not None
+            and np.abs(exact).max() > 1e-3
+        ):
+            if least > 2:
+                dense.edges = "ring"
             return dense.game(), {name: exact[at] for name, at in dense.spans.items()}, np.linalg.norm(exact)
     raise AssertionError("no such game")
 

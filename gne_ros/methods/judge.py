@@ -8,8 +8,9 @@ import numpy as np
 
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.solver import Solver
-from gne_ros.methods import infeasibility, noise
+from gne_ros.methods import noise
 from gne_ros.methods.extrapolation import MEMORY
+from gne_ros.methods.infeasibility import RaySearch
 from gne_ros.methods.iteration import LARGEST, chooses_steps
 from gne_ros.methods.kkt import Check
 from gne_ros.methods.survey import Outcome
@@ -34,7 +35,7 @@ class Judge:
     def _restart(self) -> None:
         self._tuner.restart()
         self._checks: list[tuple[int, Check]] = []
-        self._ray = np.zeros(len(self._rows))
+        self._search = RaySearch(self._floors, self._solver.accuracy)
         self._first_length = self._rising = self._blurred = 0.0
         self._hurried = False  # the last sample was taken early, and did not pass
         self._error = math.inf
@@ -63,7 +64,8 @@ class Judge:
         }
         if outcome:
             # This also sets a warm epoch's first sample, late enough for a new bound to have spread.
-            verdict |= {"round": effective, "ray": self._ray * (outcome == Outcome.INFEASIBLE), "weights": 0}
+            at_fault = [row in self._search.at_fault for row in range(len(self._rows))]
+            verdict |= {"round": effective, "ray": at_fault, "weights": 0}
             detail = self.detail
             self._restart()
             self.detail = detail
@@ -71,17 +73,13 @@ class Judge:
             return verdict | {"stride": self._tuner.stride, "next_sample": wait}
         if tuning["weights"].any():
             effective += -self._latency % stride  # the jump starts from a kept iterate
-        weights = tuning["gain"] / np.where(total["load"] > 0, total["load"], 1.0)
-        if not chooses_steps(self._solver):
-            weights = np.ones(len(self._rows))
-        self._ray = infeasibility.propose_ray(check, weights, self._solver.accuracy)
         wait = self._wait(check, sampled, effective)
         next_sample = max(effective, min(effective + wait, self._solver.max_rounds))
         return verdict | {
             "round": effective,
             "next_sample": next_sample,
             "stride": self._tuner.stride,
-            "ray": self._ray,
+            "ray": self._search.ray,
         }
 
     def _outcome(self, total: dict[str, Any], check: Check, sampled: int, effective: int) -> Outcome:
@@ -89,6 +87,14 @@ class Judge:
         if mistake := self._mistake(total):
             self.detail = mistake
             return Outcome.FAILED
+        if total["ledgers"].sum() == 0:
+            self._search.learn(total, check)
+        if self._search.at_fault:
+            names = ", ".join(self._rows[row].name for row in self._search.at_fault)
+            self.detail = f"no decisions within the players' sets can meet {names}"
+            return (
+                Outcome.INFEASIBLE if self._search.done or sampled >= solver.max_rounds else Outcome.RUNNING
+            )
         if sampled >= solver.max_rounds:
             self.detail = (
                 f"the tolerance {solver.accuracy:g} was not confirmed within {solver.max_rounds} rounds"
@@ -102,11 +108,6 @@ class Judge:
             return Outcome.RUNNING
         if self._error <= solver.accuracy:
             return Outcome.CONVERGED
-        if infeasibility.proven(check, self._ray, total["probe"], solver.accuracy):
-            self._ray = infeasibility.essential(self._ray, check)
-            names = ", ".join(row.name for row, weight in zip(self._rows, self._ray, strict=True) if weight)
-            self.detail = f"no decisions within the players' sets can meet {names}"
-            return Outcome.INFEASIBLE
         if self._runs_away(total, check):
             self.detail = "the decisions grow without bound: " + (
                 "the game is not monotone, or it has no equilibrium"
@@ -168,6 +169,8 @@ class Judge:
     def _wait(self, check: Check, sampled: int, effective: int) -> int:
         """Rounds until the next sample: a full window, or fewer if the tolerance will be met before that."""
         full = MEMORY * self._tuner.stride
+        if self._search.at_fault:
+            return 1
         if not chooses_steps(self._solver):
             return max(full, min(sampled // 16, 500))
         if (

@@ -24,7 +24,7 @@ def tally_layout(rows: int) -> Layout:
     own = {
         "moved": 2,  # of the decisions since the last sample
         "length": None,  # that the decisions may have to travel, squared
-        "probe": None,  # the most by which the players can lower their use along the verdict's ray
+        "probe": rows,  # how far use falls when the players lower it all they can along the verdict's ray
         "stated_shares": rows,  # as the players' files have them
         "known": None,  # entries that have a scale
         "flat": None,  # entries whose cost has no curvature

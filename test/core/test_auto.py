@@ -241,6 +241,35 @@ def test_an_infeasible_game_names_its_rows(game, rows):
     assert all(row in result.detail for row in rows)
 
 
+def test_only_the_rows_at_fault_are_named_and_all_of_them():
+    uses = {"dear": [1, 0], "crowded": [1, 0], "short": [0, 1], "spare": [1, 1]}
+    rows = [("dear", "min", 4), ("crowded", "max", 0.5), ("short", "max", -1), ("spare", "max", 1)]
+    players = [quadratic(name, 1, -5, Box(0, 1), uses, size=2) for name in "abc"]
+    result = solve(Game(players, [Constraint(*row) for row in rows]))
+    assert (result.status, result.rows_at_fault) == ("infeasible", ("dear", "short"))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_row_against_a_sum_of_the_others_is_found_out(seed):
+    dense, rng = random_game(seed), np.random.default_rng(seed)
+    signs = np.array([-1 if kind == "min" else 1 for kind in dense.kinds])
+    weights = signs * rng.random(len(signs)) / (np.abs(dense.A).sum(1) + 1e-9)
+    dense.A, dense.b = np.vstack([dense.A, weights @ dense.A]), np.r_[dense.b, weights @ dense.b + 0.05]
+    dense.kinds.append("min")
+    result = solve(dense.game(), max_rounds=1000)
+    assert result.status == "infeasible"
+    assert f"r{len(signs)}" in result.rows_at_fault
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_random_games_on_wide_graphs(seed):
+    dense = random_game(seed, most_players=20)
+    game = dense.game()
+    result = solve(Game(game.players.values(), game.constraints, "path"), max_rounds=20_000)
+    assert result.status == "converged"
+    assert dense.error(flat(result)) < 1e-5
+
+
 @pytest.mark.parametrize(
     "players",
     [

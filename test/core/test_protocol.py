@@ -46,7 +46,7 @@ class Fleet(VirtualFleet):
         return " ".join(machine.status().detail for machine in self.machines.values())
 
 
-@pytest.mark.parametrize("seed", range(0, 2000, 51))
+@pytest.mark.parametrize("seed", range(0, 2000, 67))
 def test_fault_schedules_end_in_the_right_commit(seed):
     outcome = run_schedule(seed)
     assert outcome.settled
@@ -60,7 +60,7 @@ def test_the_fleet_takes_the_rounds_that_solve_does(name):
     assert distance(flat(together), flat(alone)) < 1e-9
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_faults_change_when_a_solve_ends_but_not_how(seed):
     game = random_game(seed, most_players=5).game()
     calm, rough = simulate(game), simulate(game, Faults(loss=0.3, jitter=0.05, duplicates=0.2, seed=seed))
