@@ -101,7 +101,10 @@ class PlayerMachine:
                 if self._mail.epoch == 0:
                     self._open(1)
                 if message:
+                    missing = self._mail.missing
                     self._hear(message)
+                    if self._mail.missing < missing:
+                        self._pacer.progressed(now)
                     waits = self._spoken and self._mail.missing and not (self._outcome or self._out)
                     if waits and now < self.deadline:  # the usual case: the message has only been put by
                         return []

@@ -18,6 +18,10 @@ class Pacer:
     def sent(self, now: float) -> None:
         self.attempt, self.due = 0, now + self._patience
 
+    def progressed(self, now: float) -> None:
+        """Parts of the exchange are still coming in, so the rest may only be queued behind them."""
+        self.due = max(self.due, now + self._patience)
+
     def repeated(self, now: float) -> None:
         self.attempt += 1
         self.due = now + min(_SLOWEST, self._patience * 1.4 ** min(self.attempt, 20))
