@@ -29,7 +29,7 @@ def measure(quick: bool) -> str:
     if not find_spec("nashopt"):
         raise SystemExit("NashOpt is not installed: run this through `make bench`")
     lines, verdicts = [], []
-    for players, limit in {20: 10} if quick else {20: 10, 200: 10, 2000: 40}.items():
+    for players, limit in [(20, 10), (200, 10), (2000, 40)][: 1 if quick else None]:
         game = _game(players)
         exact = np.concatenate(list(solve(game, tolerance=1e-10).decisions.values()))
         seconds: dict[str, float] = {}

@@ -88,7 +88,7 @@ class Fleet(Domain):
         for process in plan.processes if monitor else plan.players:
             self.supervisor.start(process.name, process.command())
         self.listen(self.first)
-        self._change = self.node.create_client(srv.Change, wire.topic("", self.first, "change"))
+        self._change: Any = self.node.create_client(srv.Change, wire.topic("", self.first, "change"))
         return self
 
     def reach(self, state: State, after_epoch: int = -1) -> Any:
