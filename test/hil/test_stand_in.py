@@ -41,4 +41,4 @@ def test_the_same_tests_pass_with_a_robot_on_another_host(tmp_path, monkeypatch)
         assert code == 0, hosts.log("desk")
         assert "2 passed" in hosts.log("desk")
         assert stand_in.poll() is None, hosts.log("robot")
-        assert hosts.packets()[1] > 1000  # it was heard over the network
+        assert hosts.packets()["passed"] > 1000  # it was heard over the network
