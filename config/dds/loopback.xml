@@ -7,6 +7,8 @@
       <transport_descriptor>
         <transport_id>loopback</transport_id>
         <type>UDPv4</type>
+        <!-- A process with many players gets a round of messages at once. Linux caps this at net.core.rmem_max. -->
+        <receiveBufferSize>4194304</receiveBufferSize>
         <!-- How many processes can meet. A DDS domain has ports for 120. -->
         <maxInitialPeersRange>120</maxInitialPeersRange>
         <interfaceWhiteList>
