@@ -112,7 +112,8 @@ class Network:
     def _build(self):
         switch = self._prefix
         self._add_namespace(switch)
-        call("ip", "-n", switch, "link", "add", "air", "up", "type", "bridge")
+        # A bridge that snoops sends multicast of its own, which would be counted.
+        call("ip", "-n", switch, "link", "add", "air", "up", "type", "bridge", "mcast_snooping", "0")
         for number, (host, address) in enumerate(self.addresses.items()):
             inside, port = self.namespace(host), f"port{number}"
             self._add_namespace(inside)
