@@ -8,7 +8,7 @@ from benchmarks.random_games import KINDS, flat, random_game
 from benchmarks.schedules import ALLOWED_ERROR, PHASES, run_schedule
 from gne_ros import solve
 
-_FIRST_GAME = 10_000  # clear of the seeds that the tests use and that the method was tuned on
+_FIRST_GAME = 50_000  # clear of the seeds that the tests use and that the method was tuned on
 
 
 def _solve(seed):

@@ -12,7 +12,7 @@ import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.constraints import Constraint, price_floors, signs
-from gne_ros.game.costs import QuadraticCost
+from gne_ros.game.costs import QuadraticCost, TotalsCost
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
@@ -56,6 +56,7 @@ class Group(ABC):
         self.start = np.concatenate([player.start for player in players])
         lower, upper = zip(*(player.set.bounds(player.size) for player in players), strict=True)
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
+        self.diagonal = np.concatenate([_diagonal(player) for player in players])
         self._boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
         self._all_boxed = bool(self._boxed.all())
         self._blocks, self._transposed = blocks, blocks.T
@@ -118,6 +119,12 @@ class Group(ABC):
     @abstractmethod
     def laplacian(self, own: Array, heard: Array, weighted: bool) -> Array:
         """The sum over multiplier neighbours j of w_ij (own_i - heard_j); unweighted, w_ij is 1."""
+
+
+def _diagonal(player: Player) -> Array:
+    """Of a quadratic cost's own block; zero for other costs."""
+    cost = player.cost
+    return cost.Q.diagonal() if isinstance(cost, QuadraticCost | TotalsCost) else np.zeros(player.size)
 
 
 def own_shares(config: PlayerConfig) -> Array:

@@ -37,17 +37,21 @@ class Scales:
         """The scales as they appear at this point. Without `probe`, black boxes keep theirs."""
         group, root, length = self.group, np.sqrt(self.h), self.length(x)
         curvature = root * group.gross_jacobian(1 / root, 1 / np.sqrt(heard.scale))
+        own_curvature = group.diagonal.copy()
         for box in group.black_boxes:
             at = box.span
             if probe:
                 own = box.curvature(x[at], heard.x, root[at], length[at], self.noisy)
                 curvature[at] = root[at] * (own + box.coupling)
+                own_curvature[at] = root[at] * own
             else:
-                curvature[at] = self.h[at] * self.known[at]
+                curvature[at] = own_curvature[at] = self.h[at] * self.known[at]
         gross = (np.abs(gradient) + group.gross_pull(np.abs(lam))) / length
         net = np.abs(gradient + group.pull(lam)) / length
-        floor = np.where(curvature > 1e-12 * gross, np.maximum(_FLAT * net, _ROUNDING * gross), _FLAT * gross)
-        self.flat = int(np.sum((curvature <= 1e-12 * gross) & (group.upper > group.lower)))
+        # Coupling alone fixes only products of scales, so it lets one sink without end as another rises.
+        flat = own_curvature <= 1e-12 * gross + 1e-4 * curvature
+        floor = np.where(flat, _FLAT * gross, np.maximum(_FLAT * net, _ROUNDING * gross))
+        self.flat = int(np.sum(flat & (group.upper > group.lower)))
         h = group.even(np.maximum(curvature, floor))
         self.known = self.known | (h > 1e-200)
         return np.where(h > 1e-200, h, self.h)

@@ -33,6 +33,7 @@ class Tuner:
         self.retreat = self._jumped = False
         self.monotone = True  # as far as the run shows
         self._damping, self._leap = _LEAST_DAMPING, 0.0
+        self._rest = 0  # surveys for which the plain iteration is left alone
         self._last: Check | None = None
         self._best, self._since_best, self._easings = np.inf, 0, 8
 
@@ -51,6 +52,8 @@ class Tuner:
             if not self.retreat:
                 self._balance(total, check)
                 weights = self._extrapolate(total)
+            if self._rest:
+                self._rest, self._leap, weights = self._rest - 1, 0.0, 0 * weights
         self._on_tree &= total["height"] >= _LEAST_HEIGHT and not total["flat"]
         self._jumped = bool(weights.any())
         if not self.retreat:
@@ -98,6 +101,8 @@ class Tuner:
                 self.stride = min(2 * self.stride, _LONGEST_STRIDE)
             if self._since_best >= 6:
                 self._relax = 1.0
+            if self._since_best % 12 == 0:  # adapting may itself be the trouble
+                self._boost, self._rest = np.ones(len(self._boost)), self._since_best // 3
 
     def _extrapolate(self, total: dict[str, Any]) -> Array:
         """Jump to where the iterates are heading, or, while they drift evenly, ever further along."""
@@ -116,7 +121,7 @@ class Tuner:
 
     def _balance(self, total: dict[str, Any], check: Check) -> None:
         """Move each row's gain towards the ratio of how far its price and its users have travelled."""
-        if self._last is None:
+        if self._last is None or self._rest:
             return
         price_move = np.abs(check.prices - self._last.prices)
         active = (price_move > 1e-12 * np.abs(check.prices)) & (total["load"] > 0)
