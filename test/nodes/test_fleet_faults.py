@@ -81,7 +81,7 @@ def test_a_late_monitor_gets_the_result_and_a_restarted_one_follows_the_next_epo
     fleet.change("a", {"bound.limit": 9})
     epoch, _ = fleet.commit(after=epoch)
     rig.wait(
-        lambda: (fleet.convergence[-1].status, fleet.convergence[-1].epoch) == ("converged", epoch), "the end"
+        lambda: [(m.status, m.epoch) for m in fleet.convergence[-1:]] == [("converged", epoch)], "the end"
     )
     last = fleet.convergence[-1]
     assert 0 < last.round <= fleet.commits["a"][-1].round
@@ -192,5 +192,5 @@ def test_malformed_messages_are_dropped_and_counted(rig):
     assert distance(decisions, shared((7, 6, 9))) < 1e-5
     assert fleet.status("b", Status.CONVERGED).dropped >= len(faults)
     rig.wait(
-        lambda: (fleet.convergence[-1].status, fleet.convergence[-1].epoch) == ("converged", epoch), "the end"
+        lambda: [(m.status, m.epoch) for m in fleet.convergence[-1:]] == [("converged", epoch)], "the end"
     )

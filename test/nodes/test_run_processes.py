@@ -127,7 +127,7 @@ def test_a_domain_in_use_is_passed_over():
 
 
 def test_a_terminal_shows_progress(tmp_path):
-    save(sharing(max_rate=30), tmp_path / "game.yaml")
+    save(sharing(max_rate=8), tmp_path / "game.yaml")  # the solve outlasts the monitor's discovery
     screen, terminal = pty.openpty()
     command = [*GNE, "run", tmp_path / "game.yaml", "--processes", "1"]
     with subprocess.Popen(
