@@ -1,7 +1,7 @@
 """Let the checkout's `gne_ros` import its generated modules.
 
-An editable install puts this file and the output of rosidl (`msg`, `srv`, the type support) into one folder of
-the environment. Nothing is built into the source tree, so one checkout serves several ROS distributions.
+An editable install puts this file and the output of rosidl (`msg`, `srv`, the type support) into one folder
+of the environment. Nothing is built into the source tree, so one checkout serves several ROS distributions.
 """
 
 import os
