@@ -64,7 +64,7 @@ def measure(quick: bool) -> str:
         rates: list[list[float]] = [[], [], []]
         work: list[list[float]] = [[], [], []]
         groups = (relays, alone, watched)
-        for repeat in range(2 if quick else 12):
+        for repeat in range(2 if quick else 6):
             for k in ((repeat + k) % 3 for k in range(3)):
                 time.sleep(0.3)  # the last group falls quiet
                 before = _processor_seconds(groups[k])

@@ -66,7 +66,7 @@ class PlayerMachine:
         )
         self._outcome: State | None = None
         self._detail = ""
-        self._paused = self._spoken = self._informed = False
+        self._paused = self._spoken = False
         self._spoken_at = self._round_at = self._changed_at = self._reported_at = -inf
         self._reported: tuple[object, ...] = ()
         self._out: list[Outgoing] = []
@@ -184,7 +184,7 @@ class PlayerMachine:
 
     def _open(self, number: int, warm: bool = False) -> None:
         previous = self._epoch if warm else None
-        self._terms.release(self._informed)
+        self._terms.release()
         self._mail.open(number)
         self._epoch, self._outcome, self._detail, self._spoken = None, None, "", False
         start = self.equilibrium.x if self.equilibrium else None
@@ -196,7 +196,7 @@ class PlayerMachine:
         """Speak and step for as long as exchanges are complete. Returns the time of the next duty."""
         now, mail = self._now, self._mail
         if self._outcome and self._terms.waiting and now >= self._changed_at + _GATHER:
-            self._informed = True
+            self._terms.informed = True
             self._open(mail.epoch + 1, warm=self._outcome == State.CONVERGED)
         for _ in range(_BURST):
             if self._outcome or not (epoch := self._epoch):
@@ -236,7 +236,8 @@ class PlayerMachine:
         assert self._epoch
         verdict, sample = self._epoch.iteration.verdict, self._epoch.iteration.sample
         assert verdict and sample
-        self._outcome, self._detail, self._informed = State(int(verdict["outcome"])), self._epoch.detail, True
+        self._outcome, self._detail = State(int(verdict["outcome"])), self._epoch.detail
+        self._terms.informed = True
         if self._outcome == State.CONVERGED:
             self.equilibrium = Equilibrium(
                 *self._head(),

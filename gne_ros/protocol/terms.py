@@ -2,6 +2,8 @@
 
 A changed bound carries a version. Players pass on the newest that they know in every multiplier message,
 so it reaches everyone, a restarted player too. Each takes an equal part of the change onto its share.
+The version is drawn when the change is accepted, so one that has had to wait cannot undo a later one. Of two
+that were accepted in ignorance of each other, the tighter holds.
 """
 
 from collections.abc import Mapping
@@ -27,7 +29,8 @@ class Terms:
         self.stated_shares = own_shares(config)
         self.ledger = EMPTY  # versions, then bounds; empty until a bound has been changed
         self.revision = self._accepted = 0
-        self._bounds: dict[int, float] = {}
+        self._bounds: dict[int, tuple[float | None, float]] = {}  # row -> version, if known yet, and bound
+        self.informed = False  # of the fleet's versions, by having seen an epoch to its end
         self._nominal = np.array([row.bound or 0.0 for row in config.constraints])
 
     @property
@@ -58,28 +61,32 @@ class Terms:
             elif self.config.constraints[rows[rest]].bound is None:
                 raise InputError("this row's bound is the sum of private shares; change a share", key)
             else:
-                bounds[rows[rest]] = number(value, key)
+                version = self._table()[0, rows[rest]] + 1 if self.informed else None
+                bounds[rows[rest]] = version, number(value, key)
         player = replace(self._next, **parts)
         if why := player.cost.concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
         self._next, self._bounds, self._accepted = player, self._bounds | bounds, self._accepted + 1
         return self._accepted
 
-    def release(self, informed: bool) -> None:
-        """Put waiting changes in force. A new bound waits until the player is `informed` of the versions."""
-        if self._bounds and not informed:
+    def release(self) -> None:
+        """Put waiting changes in force. With a bound among them, they wait until the player is informed."""
+        if self._bounds and not self.informed:
             return
-        if self._bounds:
-            ledger = self._table().copy()
-            for row, bound in self._bounds.items():
-                ledger[:, row] = ledger[0, row] + 1, bound
-            self.ledger, self._bounds = ledger.ravel(), {}
+        ledger = self._table().copy()
+        for row, (version, bound) in self._bounds.items():
+            ledger[:, row] = version or ledger[0, row] + 1, bound
+        self.merge(ledger)
+        self._bounds = {}
         self.config, self.revision = replace(self.config, player=self._next), self._accepted
 
     def merge(self, ledger: Array) -> bool:
-        """Take a neighbour's newer bounds, the lower of two with one version. Returns whether any was."""
-        ours, theirs = self._table(), ledger.reshape(2, -1)
-        newer = (theirs[0] > ours[0]) | ((theirs[0] == ours[0]) & (theirs[0] > 0) & (theirs[1] < ours[1]))
+        """Take the bounds of `ledger` that outrank this player's. Returns whether any did."""
+        if np.array_equal(ledger, self.ledger):
+            return False
+        ours, theirs = self._table(), ledger.reshape(2, len(self._nominal))
+        tighter = signs(self.config.constraints) * (theirs[1] - ours[1]) < 0
+        newer = (theirs[0] > ours[0]) | ((theirs[0] == ours[0]) & (theirs[0] > 0) & tighter)
         if newer.any():
             self.ledger = np.where(newer, theirs, ours).ravel()
         return bool(newer.any())

@@ -342,6 +342,21 @@ def test_a_changed_bound_outlives_restarts_and_is_not_counted_twice():
     assert distance(fleet.committed(), shared_out(bound=25)) < 1e-5
 
 
+def test_a_raise_that_had_to_wait_does_not_undo_a_later_cut():
+    fleet = Fleet()
+    fleet.committed()
+    fleet.cut(["p0"])
+    fleet.change("p0", {"cost.c": [-4]})
+    fleet.wait(1)
+    fleet.change("p0", {"bound.total": 28})  # waits for the solve that the partition holds up
+    fleet.heal()
+    fleet.cut(["p0", "p1", "p4"])
+    fleet.change("p2", {"bound.total": 12})
+    fleet.wait(1)
+    fleet.heal()
+    assert distance(fleet.committed(), shared_out(bound=12)) < 1e-5
+
+
 def test_a_warm_start_saves_rounds():
     fleet, ratios = Fleet(load("cournot20")), []
     fleet.committed()
