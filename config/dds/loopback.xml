@@ -22,6 +22,12 @@
         <userTransports>
           <transport_id>loopback</transport_id>
         </userTransports>
+        <!-- ROS matches types by name and hash. Trading whole type descriptions as well slows discovery. -->
+        <propertiesPolicy>
+          <properties>
+            <property><name>fastdds.type_propagation</name><value>disabled</value></property>
+          </properties>
+        </propertiesPolicy>
         <builtin>
           <!-- Naming a unicast locator turns multicast off. -->
           <metatrafficUnicastLocatorList>

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from gne_ros import msg, srv
-from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.arrays import EMPTY
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -46,8 +47,11 @@ def to_ros(message: Outgoing, into: Any = None) -> Any:
 
 def from_ros(message: Any) -> Any:
     """The protocol's form of a ROS message. Its arrays share the message's memory."""
-    kind, readers = _READERS[type(message)]
-    return kind(*[read(getattr(message, name)) if read else getattr(message, name) for name, read in readers])
+    kind, read, vectors = _READERS[type(message)]
+    values = list(read(message))
+    for k in vectors:
+        values[k] = np.frombuffer(values[k]) if values[k] else EMPTY
+    return kind(*values)
 
 
 def change_request(values: Mapping[str, ArrayLike]) -> Any:
@@ -63,10 +67,6 @@ def text(value: str) -> str:
 
 def _doubles(values: ArrayLike) -> "array[float]":
     return array("d", np.asarray(values, float).tobytes())
-
-
-def _vector(values: "array[float]") -> Array:
-    return np.frombuffer(values) if values else EMPTY
 
 
 def _writer(ros_type: str) -> Callable[[Any], Any]:
@@ -88,6 +88,10 @@ def _layout(kind: type) -> list[tuple[str, str]]:
 
 _WRITERS = {kind: [(name, _writer(ros)) for name, ros in _layout(kind)] for kind in ROS_TYPES}
 _READERS = {
-    ros_type: (kind, [(name, _vector if ros == "sequence<double>" else None) for name, ros in _layout(kind)])
+    ros_type: (
+        kind,
+        attrgetter(*(name for name, _ in _layout(kind))),
+        [k for k, (_, ros) in enumerate(_layout(kind)) if ros == "sequence<double>"],
+    )
     for kind, ros_type in ROS_TYPES.items()
 }

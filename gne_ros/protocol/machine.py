@@ -103,7 +103,7 @@ class PlayerMachine:
                 if message:
                     missing = self._mail.missing
                     self._hear(message)
-                    if self._mail.missing < missing:
+                    if self._mail.missing < missing and self._mail.exchange:
                         self._pacer.progressed(now)
                     waits = self._spoken and self._mail.missing and not (self._outcome or self._out)
                     if waits and now < self.deadline:  # the usual case: the message has only been put by
@@ -135,7 +135,7 @@ class PlayerMachine:
                 self._hear_stranger(known, message.session)
             return
         if first_word and self._pacer.attempt:
-            self._pacer.sent(self._now)
+            self._pacer.hurry(self._now)  # it has missed what was said before it came
             self.deadline = self._now
         if peer.restarted:
             peer.restarted = False

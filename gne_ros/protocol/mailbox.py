@@ -163,7 +163,7 @@ class Mailbox:
         for frame in frames:
             if wanted <= index <= wanted + self._lead and index not in kept:
                 kept[index] = frame
-                self.repaired |= len(m.earlier) > 0
+                self.repaired |= len(m.earlier) > 0 and index > 0
                 self.missing -= index == wanted and kept is peer.decisions and m.sender in self._reads
             index -= 1
 

@@ -4,7 +4,7 @@ Repeating early mends a loss quickly, but on a network that is merely slow it ad
 shrinks when a repeated message turns out to be needed, and grows when the wait ends by itself.
 """
 
-_LEAST, _USUAL, _MOST = 0.01, 0.05, 0.5  # patience, in seconds
+_LEAST, _AFTER_LOSS, _USUAL, _MOST = 0.01, 0.05, 0.3, 0.6  # patience, in seconds
 _SLOWEST = 0.8  # seconds between repeats during a long wait
 
 
@@ -18,6 +18,9 @@ class Pacer:
     def sent(self, now: float) -> None:
         self.attempt, self.due = 0, now + self._patience
 
+    def hurry(self, now: float) -> None:
+        self.attempt, self.due = 1, min(self.due, now + _AFTER_LOSS)
+
     def progressed(self, now: float) -> None:
         """Parts of the exchange are still coming in, so the rest may only be queued behind them."""
         self.due = max(self.due, now + self._patience)
@@ -29,8 +32,8 @@ class Pacer:
     def completed(self, repaired: bool) -> None:
         self._since_repair = 0 if repaired else self._since_repair + 1
         if repaired:
-            self._patience = max(_LEAST, 0.8 * self._patience)
+            self._patience = min(max(_LEAST, 0.8 * self._patience), _AFTER_LOSS)
         elif self.attempt:
             self._patience = min(_MOST, self._patience * (1.3 if self._since_repair > 100 else 1.02))
-        elif self._patience > _USUAL:
-            self._patience *= 0.99
+        elif self._since_repair > 100:
+            self._patience += 0.02 * (_USUAL - self._patience)
