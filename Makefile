@@ -1,6 +1,7 @@
 # make demo         run the paper's game as 20 player processes and a monitor
-# make test         run every test but those with simulated robots
+# make test         run the tests, but for those of the next two targets
 # make hil          run the tests with simulated robots
+# make test-install build a wheel of the last commit, install it elsewhere and run it
 # make bench        measure speed and memory
 # make lint         check style and types
 # make test-jazzy   run the tests that start nodes on ROS 2 Jazzy, in .venv-jazzy
@@ -10,7 +11,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL = -e ".[test,lint]"
-TESTS = test --ignore=test/hil
+TESTS = test --ignore=test/hil --ignore=test/install/test_installed.py
+JOBS = 2
 
 BIN = $(VENV)/bin
 NODE_TESTS = test/nodes test/network
@@ -19,7 +21,7 @@ AS_ON_UBUNTU = INSTALL='-e ".[test]" -c requirements/ubuntu-24.04.txt'
 # The ROS 2 wheels set the library path once for a process and its children; each environment needs its own.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test hil bench lint test-jazzy test-oldest
+.PHONY: setup demo test hil bench lint test-install test-jazzy test-oldest
 
 setup:
 	@sh scripts/setup-venv "$(PYTHON)" "$(VENV)" $(INSTALL)
@@ -28,7 +30,7 @@ demo: setup
 	$(BIN)/gne run cournot20
 
 test: setup
-	$(BIN)/python -m pytest $(TESTS)
+	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal $(TESTS)
 
 hil: setup
 	$(BIN)/python -m pytest --confcutdir=test/hil test/hil $(HIL)
@@ -41,6 +43,9 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-install:
+	$(MAKE) test TESTS=test/install/test_installed.py JOBS=0
 
 test-jazzy:
 	GNE_ROS_DISTRO=jazzy $(MAKE) test VENV=.venv-jazzy $(AS_ON_UBUNTU) TESTS="$(NODE_TESTS)"
