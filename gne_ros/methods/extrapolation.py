@@ -27,6 +27,8 @@ class Window(deque[Iterate]):
         gram = np.zeros((MEMORY, MEMORY))
         if len(self) > MEMORY:
             for k, step in enumerate(steps):
+                if not step.any():
+                    continue
                 weight = np.divide(1, np.sqrt(step), where=step > 0, out=np.zeros_like(step))
                 moves = (np.diff([iterate[k] for iterate in self], axis=0) * weight).reshape(MEMORY, -1)
                 gram += moves @ moves.T

@@ -57,8 +57,8 @@ class Judge:
             "sampled": sampled,
             "residual": check.residual,
             "prices": check.prices,
-            "use": signs(self._rows) * total["use"],
-            "bounds": signs(self._rows) * total["shares"],
+            "use": signs(self._rows) * total["use"] + 0.0,  # never -0.0
+            "bounds": signs(self._rows) * total["shares"] + 0.0,
             "latency": self._latency,
             "batch": self._batch,
         }

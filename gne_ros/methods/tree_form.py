@@ -45,6 +45,9 @@ class TreeForm(Rule):
             np.concatenate([self.z[0], self._slopes[0], self.z[1], self._slopes[1]], axis=1),
         )
 
+    def gradient_point(self, stage: int, heard: Said) -> tuple[Array, Array]:
+        return self.x, heard.x
+
     def tune(self, tuning: Tuning, h: Array) -> None:
         group = self.group
         self.tau = 1 / (tuning.stiffness * h)
