@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from statistics import median
 from typing import Any
 
@@ -20,11 +20,14 @@ def measure(quick: bool) -> str:
     draws, each = (1, 1) if quick else (7, 3)
     cases = {"draws of the paper's game": [paper_draw(seed) for seed in range(draws)]}
     cases |= {f"`{name}`": [load(name)] for name in ("charging", "formation")}
-    lines = []
-    for title, games in cases.items():
-        pairs = [
+    measured = {
+        title: [
             pair for game in games for pair in islice(_pairs(game), each if len(games) > 1 or quick else None)
         ]
+        for title, games in cases.items()
+    }
+    lines = []
+    for title, pairs in (measured | {"all of these": list(chain(*measured.values()))}).items():
         if not pairs:
             lines.append([title, 0, "", "", "", "no such change moves the equilibrium"])
             continue
