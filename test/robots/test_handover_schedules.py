@@ -1,7 +1,7 @@
 """The site limit holds at every instant of seeded fault schedules. GNE_SCHEDULES=500 runs them all."""
 
 import os
-from functools import partial
+from functools import cache, partial
 
 import pytest
 from virtual_site import FAULTS_END, MAX_POWER, SLOTS, Overload, play, random_site, settle
@@ -20,9 +20,15 @@ class NoHandover(Handover):
         self._reserve()
 
 
+@cache
+def highest(schedule, seed):
+    """The most that the robots drew at any instant, as a part of the limit then in force."""
+    return schedule(seed).highest
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_limit_holds_with_real_players(seed):
-    assert 0.5 < play(seed).highest <= 1
+    assert highest(play, seed) <= 1
 
 
 def test_limit_is_broken_without_the_handover():
@@ -49,4 +55,10 @@ def hostile(seed, kind=Handover):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_limit_holds_whatever_the_plans(seed):
-    assert 0.5 < hostile(seed).highest <= 1
+    assert highest(hostile, seed) <= 1
+
+
+@pytest.mark.parametrize("schedule", [play, hostile])
+def test_the_schedules_press_on_the_limit(schedule):
+    """A rare one keeps its robots from power throughout, and so shows little."""
+    assert sum(highest(schedule, seed) <= 0.5 for seed in SEEDS) <= len(SEEDS) // 100
