@@ -1,5 +1,7 @@
 """Array types, and the checks that turn users' numbers into arrays."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -51,3 +53,9 @@ def matrix(value: ArrayLike, rows: int | None, columns: int | None, *key: str) -
         wanted = f"{rows or 'k'} x {columns or 'k'}"
         raise InputError(f"expected a {wanted} matrix, found {' x '.join(map(str, array.shape))}", *key)
     return array
+
+
+def places(sizes: Mapping[str, int]) -> dict[str, slice]:
+    """Where each of several vectors lies in their concatenation."""
+    ends = np.cumsum(list(sizes.values()), dtype=int).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}

@@ -5,15 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import Array, places
 from gne_ros.game.costs import QuadraticCost, TotalsCost
 from gne_ros.game.game import Game
 
 
 def spans(game: Game) -> dict[str, slice]:
     """Where each player's decision lies in the stacked one."""
-    ends = np.cumsum([player.size for player in game.players.values()]).tolist()
-    return {p.name: slice(end - p.size, end) for p, end in zip(game.players.values(), ends, strict=True)}
+    return places({name: player.size for name, player in game.players.items()})
 
 
 def assemble(blocks: Iterable[tuple[int, int, Array]], shape: tuple[int, int]) -> sparse.csr_matrix:

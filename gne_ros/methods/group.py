@@ -5,12 +5,12 @@ row. The rows are A x <= b or A x = b; the paper's A and b are their negatives, 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.arrays import EMPTY, Array, places
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.costs import QuadraticCost, TotalsCost
 from gne_ros.game.errors import UserCodeError
@@ -133,12 +133,6 @@ def own_shares(config: PlayerConfig) -> Array:
     return np.array(
         [stated.get(row.name, (row.bound or 0) / config.fleet_size) for row in config.constraints]
     )
-
-
-def places(sizes: Mapping[str, int]) -> dict[str, slice]:
-    """Where each of several vectors lies in their concatenation."""
-    ends = np.cumsum(list(sizes.values()), dtype=int).tolist()
-    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
 
 class Single(Group):
