@@ -1,4 +1,4 @@
-"""The iteration of `auto`: the paper's splitting with y = L z in place of z, so that a round is one exchange.
+"""The mainstay of `auto`: the paper's splitting with y = L z in place of z, so a round is one exchange.
 
     x' = P(x - τ (F + A'λ))
     y' = y + c L λ

@@ -57,7 +57,7 @@ class Multiplier:
     warm: bool  # the epoch goes on from the previous one's equilibrium, with its tree and scales
     resent: bool = False  # the sender is waiting, and repeats itself
     lam: Array = _empty()  # the paper's lambda
-    z: Array = _empty()  # the paper's z; empty under `auto`
+    z: Array = _empty()  # the paper's z; under `auto`, the tree form's lines, or empty
     root: int = 0  # uint64, rank of the spanning tree's root
     depth: int = 0  # uint32, hops to the root
     parent: str = ""
