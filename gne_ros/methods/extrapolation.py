@@ -7,6 +7,7 @@ iteration is affine it commutes with the combination, so the weights are applied
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,8 +37,13 @@ class Window(deque[Iterate]):
 
     def extrapolated(self, weights: Array) -> list[Array]:
         """The newest iterate plus the weighted differences between the newest MEMORY."""
-        parts = list(zip(*list(self)[1:], strict=True))
-        return [part[-1] + np.tensordot(weights, np.diff(part, axis=0), 1) for part in parts]
+        jumped = []
+        for part in zip(*list(self)[1:], strict=True):
+            jump = np.zeros_like(part[0])
+            for weight, (before, after) in zip(weights, pairwise(part), strict=True):
+                jump += weight * (after - before)
+            jumped.append(part[-1] + jump)
+        return jumped
 
 
 def gram_matrix(products: Array) -> Array:

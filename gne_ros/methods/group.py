@@ -29,12 +29,18 @@ class Said(NamedTuple):
     z: Array
 
 
-class Group(ABC):
-    black_boxes: list[BlackBox]  # the players whose cost is not quadratic
-    # The spanning tree, as matrices that pick out of what was heard a line for each player.
+class Branches(NamedTuple):
+    """Some players' places in the spanning tree. The matrices pick a line for each out of what was heard."""
+
+    players: slice
     children: Any
     parent: Any
     has_parent: Array
+
+
+class Group(ABC):
+    black_boxes: list[BlackBox]  # the players whose cost is not quadratic
+    tree: list[Branches]
 
     def __init__(
         self,
@@ -62,6 +68,7 @@ class Group(ABC):
         self._blocks, self._transposed = blocks, blocks.T
         self._magnitudes = abs(blocks)
         self._squares = blocks * blocks if isinstance(blocks, np.ndarray) else blocks.multiply(blocks)
+        self._sensitivities: tuple[Array, dict[str, Any]] = EMPTY, {}
 
     def check_convex(self) -> None:
         """Refuse to look for a stationary point that may be a player's worst."""
@@ -85,9 +92,13 @@ class Group(ABC):
         """|A_i|' λ_i. One line of λ stands for every player's."""
         return self._magnitudes.T @ np.broadcast_to(lam, self.shares.shape).ravel()
 
-    def squared_use(self, x: Array) -> Array:
-        """For each row, the sum of a² x over the whole group."""
-        return (self._squares @ x).reshape(self.shares.shape).sum(0)
+    def sensitivities(self, h: Array) -> dict[str, Any]:
+        """The KKT figures that change only with the scales: by row, sums of a², a²/h and a²/h²."""
+        if self._sensitivities[0] is not h:
+            weights = {"row_norm": np.ones(len(h)), "response": 1 / h, "plain_response": 1 / h / h}
+            sums = {key: (self._squares @ w).reshape(self.shares.shape).sum(0) for key, w in weights.items()}
+            self._sensitivities = h, sums | {"players": len(self.names)}
+        return self._sensitivities[1]
 
     def largest(self, values: Array) -> Array:
         """Each player's largest entry, in every one of its places."""
@@ -155,8 +166,8 @@ class Single(Group):
 
     def join_tree(self, children: Sequence[bool], parent: Sequence[bool]) -> None:
         """Say which multiplier neighbours are the player's children, and which its parent."""
-        self.children, self.parent = np.array([children], dtype=float), np.array([parent], dtype=float)
-        self.has_parent = self.parent.sum(1, keepdims=True)
+        below, above = np.array([[children], [parent]], dtype=float)
+        self.tree = [Branches(slice(None), below, above, above.sum(1, keepdims=True))]
 
     def linear_gradient(self, x: Array, others: Array) -> Array:
         return (

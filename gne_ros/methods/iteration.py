@@ -5,8 +5,6 @@ changes its steps, jumps ahead or stops at the same round. The fleet and `solve`
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,8 +18,10 @@ from gne_ros.methods.group import Group, Said
 from gne_ros.methods.noise import NoisyGradient
 from gne_ros.methods.paper import ForwardBackward
 from gne_ros.methods.rule import Rule, Tuning
+from gne_ros.methods.samples import Log, Sample, is_logged
 from gne_ros.methods.scales import Scales
 from gne_ros.methods.survey import FIRST_SAMPLE, is_sound_verdict
+from gne_ros.methods.trail import Trail
 from gne_ros.methods.tree_form import TreeForm
 from gne_ros.methods.tseng import ForwardBackwardForward
 
@@ -39,14 +39,6 @@ class Overflow(ArithmeticError):
         return "the iterates overflowed: the steps are too long, or the game is not monotone"
 
 
-@dataclass(frozen=True)
-class Sample:
-    round: int
-    iterate: Iterate
-    h: Array
-    figures: dict[str, Any]  # as kkt.layout has them
-
-
 def _check_range(fields: dict[str, Any]) -> None:
     if not np.abs(np.concatenate([np.ravel(value) for value in fields.values()])).max() < 1e290:
         raise Overflow
@@ -54,11 +46,6 @@ def _check_range(fields: dict[str, Any]) -> None:
 
 def chooses_steps(solver: Solver) -> bool:
     return solver.method == "auto" or solver.steps is None
-
-
-def is_logged(round_: int) -> bool:
-    """The rounds that the monitor sees: all up to 32, then 16 to each doubling, at least every 256th."""
-    return round_ % min(256, 1 << max(0, round_.bit_length() - 5)) == 0
 
 
 class Iteration:
@@ -74,17 +61,13 @@ class Iteration:
         self._scaled = chooses_steps(solver)
         self.round = self.stage = 0
         self.ended = False
-        self._log: deque[Sample] = deque(maxlen=512)
-        self._undecided = math.inf  # the round of a sample that may yet turn out to be the final one
+        self.log = Log()
         self.tally: dict[str, Any] | None = None  # for the survey; whoever runs this takes it out
         self.sample: Sample | None = None
         self.verdict: dict[str, Any] | None = None  # the last to take effect
         self._coming: dict[str, Any] | None = None  # a verdict that waits for its round
         self._sample_round, self._stride, self._since = FIRST_SAMPLE, 1, 0
         self._window = Window()
-        self._sensitivities: tuple[Array, dict[str, Any]] = EMPTY, {}  # at these scales
-        self._curvature: Array  # the tally's field of that name, so far
-        self._last: tuple[Array, Array] | None  # the previous round's x and gradient
         if resume and resume.sample and resume.verdict:
             x, lam, z = resume.sample.iterate
             self.rule.restart(group.project(x), lam, z)
@@ -111,13 +94,6 @@ class Iteration:
         if self.stage == 0 and verdict["round"] <= self.round:
             self.conclude(verdict)
 
-    def drain_log(self) -> list[Sample]:
-        """Samples for the monitor, in order. Once ended, they always close with the final one."""
-        ready = [sample for sample in self._log if sample.round <= self._undecided]
-        for _ in ready:
-            self._log.popleft()
-        return [*ready, self.sample] if self.ended and self.sample else ready
-
     def says(self) -> Said:
         x, lam, z = self.rule.says(self.stage if self._moving() else 0)
         return Said(x, self.scales.h, lam, z)
@@ -135,7 +111,7 @@ class Iteration:
         if self.stage == 0:
             self._observe(heard, gradient if point and point[0] is rule.x else None)
         if moving and point and self.stage == 0 and self._scaled:
-            self._watch_curvature(point[0], gradient)
+            self._trail.add(point[0], gradient, self.scales.h, self._variance())
             if self.group.black_boxes and not self._noise and point[0] is rule.x:
                 self._restrain(heard, gradient)
         elif point and self._scaled and self.group.black_boxes and not self._noise:
@@ -150,9 +126,13 @@ class Iteration:
     def _gradient(self, x: Array, others: Array) -> Array:
         return self._noise(x, others) if self._noise else self.group.gradient(x, others)
 
+    def _variance(self) -> Array | None:
+        return self._noise.variance if self._noise else None
+
     def _finish_round(self, before: Iterate) -> None:
         self.round += 1
-        if not sum(np.vdot(part, part) for part in self.iterate) < LARGEST**2:
+        x, lam, z = self.iterate
+        if not x.dot(x) + np.vdot(lam, lam) + np.vdot(z, z) < LARGEST**2:
             if not self._scaled:
                 raise Overflow
             self.rule.restart(*before)  # and so wait for the verdict, which may shorten the steps and retreat
@@ -180,18 +160,15 @@ class Iteration:
         if settling or not self._scaled:
             self.scales.h = h
         if surveyed or logged:
-            if self._sensitivities[0] is not h:
-                self._sensitivities = h, kkt.sensitivities(self.group, h)
-            figures = kkt.figures(self.group, x, lam, gradient, h, self._peak) | self._sensitivities[1]
-            figures["stride_length"] = kkt.norms(x - self._before, h)[0]
-            if self._noise:
-                figures["blur"] = kkt.norms(np.sqrt(self._noise.variance) / h, h)
-            sample = Sample(min(self.round, self.solver.max_rounds), self.iterate, h, figures)
+            round_ = min(self.round, self.solver.max_rounds)
+            sample = Sample(
+                self.group, round_, self.iterate, h, gradient, self._variance(), self._before, self._peak
+            )
             if logged:
-                self._log.append(sample)
+                self.log.append(sample)
             if surveyed:
-                self.sample, self.tally = sample, figures | self._survey(heard, h)
-                self._undecided = sample.round
+                self.sample, self.tally = sample, sample.figures | self._survey(heard, h)
+                self.log.undecided = sample.round
                 _check_range(self.tally)
 
     def _survey(self, heard: Said, h: Array) -> dict[str, Any]:
@@ -205,7 +182,7 @@ class Iteration:
             "energy": self.scales.energy(rule.x, h),
             "load": group.gross_use(1 / root).sum(0),
             "stirred": group.gross_use(root * move**2).sum(0),
-            "curvature": self._curvature.copy(),
+            "curvature": self._trail.curvature(),
             "edge_ends": group.degree.sum(),
         }
         if self.verdict:
@@ -227,15 +204,6 @@ class Iteration:
         return (
             iterate[2] if isinstance(self.rule, EdgeForm) else self.group.use(iterate[0]) - self.group.shares
         )
-
-    def _watch_curvature(self, x: Array, gradient: Array) -> None:
-        if self._last:
-            h, move, change = self.scales.h, x - self._last[0], gradient - self._last[1]
-            noise = (1e-16 if self.group.black_boxes else 1e-24) * (x @ (h * x) + gradient @ (gradient / h))
-            if self._noise:
-                noise = noise + 2 * np.sum(self._noise.variance / h)
-            self._curvature += (move @ (h * move), change @ move, change @ (change / h), noise)
-        self._last = (x, gradient)
 
     def _restrain(self, heard: Said, gradient: Array) -> None:
         """Shorten the steps of black boxes until their own cost allows them. This needs no message."""
@@ -263,9 +231,9 @@ class Iteration:
         self._coming = None
         if verdict["outcome"] and self.sample:
             self.verdict, self.ended = verdict, True
-            self._log = deque(sample for sample in self._log if sample.round < self.sample.round)
+            self.log.close(self.sample)
             return
-        self._undecided = math.inf
+        self.log.undecided = math.inf
         if self.round > self.solver.max_rounds:
             self._sample_round = int(verdict["next_sample"])
             return
@@ -314,5 +282,4 @@ class Iteration:
         """Start the observations of a new survey."""
         self._window.clear()
         self._window.append(self.iterate)
-        self._curvature = np.zeros(4)
-        self._last = None
+        self._trail = Trail(rounding=1e-16 if self.group.black_boxes else 1e-24)

@@ -36,20 +36,10 @@ def norms(v: Array, h: Array) -> tuple[float, float]:
     return v.dot(v), v.dot(h * v)
 
 
-def sensitivities(group: Group, h: Array) -> dict[str, Any]:
-    """The figures that change only with the scales."""
-    return {
-        "players": len(group.names),
-        "row_norm": group.squared_use(np.ones(len(h))),
-        "response": group.squared_use(1 / h),
-        "plain_response": group.squared_use(1 / h / h),
-    }
-
-
 def figures(group: Group, x: Array, lam: Array, gradient: Array, h: Array, peak: Array) -> dict[str, Any]:
-    """The rest of a group's part. `peak` is the epoch's largest |x|, which tells what rounding has left."""
+    """A group's part. `peak` is the epoch's largest |x|, which tells what rounding has left."""
     pull, total, most = group.pull(lam), np.add.reduce, np.maximum.reduce
-    return {
+    return group.sensitivities(h) | {
         "size": norms(x, h),
         "push": norms(x - group.project(x - (gradient + pull) / h), h),
         "dust": norms(1e-14 * (peak + np.minimum(np.abs(gradient), np.abs(pull)) / h), h),

@@ -1,7 +1,7 @@
 """What `auto` tries first on a wide graph: prices from the fleet's excess, relayed along the tree.
 
-A player describes a part of the fleet by a line, e - s (price - λ): the part's excess use e at the player's
-own price λ, and how fast s that would fall if the price rose. Lines add. Each round a player sends the line
+A player describes a part of the fleet by a line, a - s price: the part's excess use as it would be at any
+price. A player's own line goes through its excess at its own λ. Lines add. Each round a player sends the line
 of its subtree and that of the whole fleet, and then
 
     x'      = P(x - τ (F + A'λ))
@@ -10,8 +10,8 @@ of its subtree and that of the whole fleet, and then
     λ'      = P(the price at which the fleet line is zero)
 
 A price so reflects every player after as many rounds as that player is hops away, where averaging over a
-graph needs many times more. At a fixed point the prices agree and e is the true excess, so it is an
-equilibrium. With the delays nothing guarantees convergence, so the edge form takes over if progress is poor.
+graph needs many times more. At a fixed point the prices agree and the line gives the true excess, so it
+is an equilibrium. The delays void any guarantee, so the edge form takes over if progress is poor.
 """
 
 import numpy as np
@@ -24,26 +24,21 @@ _PACE = 0.6  # slopes are overstated by this, inverted, to leave a margin for th
 
 
 class TreeForm(Rule):
-    """`z` holds e, and `_slopes` s, for the subtree, the fleet, and the subtree one round earlier."""
+    """`z` holds three lines for each player: its subtree's, the fleet's, and the one that its parent counted.
+
+    A line is a for every row, then s for every row.
+    """
 
     stages = (True,)
     z_parts = 4
     extrapolates = True
 
     def blank_z(self) -> Array:
-        self._slopes = np.zeros((3, *self.group.shares.shape))
-        return np.zeros_like(self._slopes)
-
-    def resume(self, earlier: Rule) -> None:
-        if isinstance(earlier, TreeForm):
-            self._slopes = earlier._slopes
+        players, rows = self.group.shares.shape
+        return np.zeros((3, players, 2 * rows))
 
     def says(self, stage: int) -> tuple[Array, Array, Array]:
-        return (
-            self.x,
-            self.lam,
-            np.concatenate([self.z[0], self._slopes[0], self.z[1], self._slopes[1]], axis=1),
-        )
+        return self.x, self.lam, self.z[:2].swapaxes(0, 1)
 
     def gradient_point(self, stage: int, heard: Said) -> tuple[Array, Array]:
         return self.x, heard.x
@@ -58,15 +53,18 @@ class TreeForm(Rule):
         self.nu = np.zeros(1)
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
-        group, lam, rows = self.group, self.lam, self.lam.shape[1]
+        group, rows = self.group, self.lam.shape[1]
+        lines = heard.z.reshape(len(heard.z), 2, 2 * rows)
+        parts, wholes = lines[:, 0], lines[:, 1]
         self.x = self.propose(gradient)
-        part, part_slope, whole, whole_slope = (heard.z[:, k * rows : (k + 1) * rows] for k in range(4))
-        below_slope, above_slope = group.children @ part_slope, group.parent @ whole_slope
-        below = group.children @ (part + part_slope * heard.lam) - below_slope * lam
-        above = group.parent @ (whole + whole_slope * heard.lam) - above_slope * lam
-        subtree, subtree_slope = group.use(self.x) - group.shares + below, self._slope + below_slope
-        fleet = subtree + above - group.has_parent * self.z[2]
-        fleet_slope = subtree_slope + above_slope - group.has_parent * self._slopes[2]
-        self.lam = np.maximum(group.price_floors, lam + fleet / np.maximum(fleet_slope, self._least_slope))
-        self._slopes = np.array([subtree_slope, fleet_slope, self._slopes[0]])
-        self.z = np.array([subtree, fleet, self.z[0]]) - self._slopes * (self.lam - lam)
+        new_lam, z = group.use(self.x), np.empty_like(self.z)
+        for at, children, parent, has_parent in group.tree:
+            lam, slope, use = self.lam[at], self._slope[at], new_lam[at]
+            own = np.concatenate([use - group.shares[at] + slope * lam, slope], axis=1)
+            subtree = np.add(own, children @ parts, out=z[0, at])
+            fleet = np.add(subtree, parent @ wholes - self.z[2, at], out=z[1, at])
+            np.multiply(has_parent, self.z[0, at], out=z[2, at])
+            slope = fleet[:, rows:]
+            rise = (fleet[:, :rows] - slope * lam) / np.maximum(slope, self._least_slope)
+            np.maximum(group.price_floors, lam + rise, out=use)
+        self.lam, self.z = new_lam, z

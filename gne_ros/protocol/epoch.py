@@ -18,6 +18,10 @@ from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.tree import Tree
 
 
+def _lines(lines: list[Array], width: int) -> Array:
+    return np.array(lines) if lines else np.zeros((0, width))
+
+
 class Epoch:
     """A warm epoch goes on from the `previous` one. A cold one grows a new tree and finds its scales anew."""
 
@@ -112,12 +116,10 @@ class Epoch:
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)
-        shape = (len(multipliers), self._group.shares.size)
-        lam = np.array([m.lam for m in multipliers]).reshape(shape)
-        z = np.zeros((len(multipliers), iteration.rule.z_parts * shape[1]))
-        for line, message in zip(z, multipliers, strict=True):
-            if len(message.z) == len(line):
-                line[:] = message.z
+        rows = self._group.shares.size
+        width = iteration.rule.z_parts * rows
+        lam = _lines([m.lam for m in multipliers], rows)
+        z = _lines([m.z if len(m.z) == width else np.zeros(width) for m in multipliers], width)
         if iteration.verdict is None or round_ == 0:
             names = self._terms.config.neighbours
             self._group.join_tree(

@@ -77,7 +77,24 @@ class PlayerMachine:
         return self._run(None, now)
 
     def receive(self, message: Decision | Multiplier, now: float) -> list[Outgoing]:
-        return self._run(message, now)
+        return self.receive_all([message], now)
+
+    def receive_all(self, messages: list[Decision | Multiplier], now: float) -> list[Outgoing]:
+        """Messages in the order of their arrival, the last of them at `now`."""
+        mail, missing = self._mail, self._mail.missing
+        if self._epoch and not (self._outcome or self._paused):
+            messages = mail.keep_routine(messages, self._epoch.warm, now)
+            if mail.missing < missing:
+                self._pacer.progressed(now)
+        if messages:
+            return [out for message in messages for out in self._run(message, now)]
+        return [] if self._spoken and mail.missing and now < self.deadline else self._run(None, now)
+
+    @property
+    def awaited(self) -> int:
+        """While the rounds flow, the messages that the exchange lacks: fewer may wait until `deadline`."""
+        flowing = self._spoken and not (self._outcome or self._pacer.attempt) and self._mail.exchange
+        return self._mail.missing if flowing else 0
 
     def change(self, values: Mapping[str, ArrayLike], now: float) -> int:
         """Accept a live change or raise InputError. Returns the revision that a commit will reach."""
@@ -105,9 +122,6 @@ class PlayerMachine:
                     self._hear(message)
                     if self._mail.missing < missing and self._mail.exchange:
                         self._pacer.progressed(now)
-                    waits = self._spoken and self._mail.missing and not (self._outcome or self._out)
-                    if waits and now < self.deadline:  # the usual case: the message has only been put by
-                        return []
                 due = self._advance()
             except UserCodeError as error:
                 self._break_off(State.FAILED, str(error))
@@ -136,7 +150,6 @@ class PlayerMachine:
             return
         if first_word and self._pacer.attempt:
             self._pacer.hurry(self._now)  # it has missed what was said before it came
-            self.deadline = self._now
         if peer.restarted:
             peer.restarted = False
             self._open(self._mail.epoch + 1)
@@ -349,7 +362,7 @@ class PlayerMachine:
         if news == self._reported[:2] and self._now < due:
             return due
         status = self.status()
-        samples = self._epoch.iteration.drain_log() if self._epoch else []
+        samples = self._epoch.iteration.log.drain() if self._epoch else []
         if samples:
             status.sample_rounds = [sample.round for sample in samples]
             status.sample_x = np.concatenate([sample.iterate[0] for sample in samples])

@@ -1,5 +1,6 @@
 """Everything that arrives: checked, attributed to one run of one neighbour, and kept until its exchange."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import hypot, inf, isclose
 
@@ -20,7 +21,7 @@ _HUGE = 1e200  # no iterate reaches this, and NaN is not below it
 Frame = tuple[Array, Array]  # a decision and its scale
 
 
-@dataclass
+@dataclass(slots=True)
 class Peer:
     session: int | None = None
     retired: dict[int, int] = field(
@@ -30,6 +31,7 @@ class Peer:
     returned: tuple[int, float] = (0, -inf)  # the retired session that last showed life, and when
     clash_until: float = -inf
     heard_at: float = -inf
+    routine: tuple[str, int, int] | None = None  # its game, session and epoch, while nothing is amiss with it
     problems: dict[type, str] = field(default_factory=dict)  # by kind of message: what keeps them out
     far_epoch: tuple[int, float] = (0, inf)
     strangers: tuple[int, int] = (0, 0)  # a session from another game, and how often it has asked
@@ -56,15 +58,50 @@ class Mailbox:
     def open(self, epoch: int) -> None:
         self.epoch = epoch
         for peer in self.peers.values():
-            peer.multipliers, peer.blocked_by = {}, {}
+            peer.multipliers, peer.blocked_by, peer.routine = {}, {}, None
             peer.decisions = peer.early[1] if peer.early[0] == epoch else {}
             peer.early = (0, {})
         self._expect(0)
 
+    def keep_routine(
+        self, messages: Iterable[Decision | Multiplier], warm: bool, now: float
+    ) -> list[Decision | Multiplier]:
+        """A short cut for nearly every message: the next in an untroubled run, which only needs keeping.
+
+        Returns the rest, from the first that is anything else. Those have to be admitted.
+        """
+        peers, rest = self.peers, iter(messages)
+        for m in rest:
+            peer = peers.get(m.sender)
+            if not peer or (m.game, m.session, m.epoch) != peer.routine:
+                return [m, *rest]
+            if isinstance(m, Decision):
+                index, wanted = m.round * self._decision_stages + m.stage, self._decision_index
+                plain = m.sender in self._reads and not len(m.earlier) and index not in peer.decisions
+                if not (plain and wanted <= index <= wanted + 1 and self._sound_decision(m)):
+                    return [m, *rest]
+                peer.decisions[index] = m.x, m.scale
+            else:
+                index, wanted = m.round * self._stages + m.stage, self.exchange
+                plain = (
+                    m.sender in self._config.neighbours and index not in peer.multipliers and m.warm == warm
+                )
+                news = m.resent or m.outcome or m.waiting_for
+                if news or not (plain and wanted <= index <= wanted + 1 and self._sound(m)):
+                    return [m, *rest]
+                peer.multipliers[index] = m
+            peer.heard_at = now
+            self.missing -= index == wanted
+        return []
+
     def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
         """The sender, if the message is sound and belongs to this fleet. If not, it counts as dropped."""
+        if known := self.peers.get(message.sender):
+            known.routine = None
         peer = self._sender(message, now)
         self.dropped += peer is None
+        if peer and not peer.problems and self.exchange and message.epoch == self.epoch:
+            peer.routine = (message.game, message.session, message.epoch)
         return peer
 
     def _sender(self, message: Decision | Multiplier, now: float) -> Peer | None:
@@ -113,11 +150,12 @@ class Mailbox:
     def _sound(self, m: Multiplier) -> bool:
         if (len(m.lam), len(m.z)) not in self._lengths or m.stage >= self._stages:
             return False
-        for part, size in zip((m.tally, m.verdict, m.bounds), self._optional, strict=True):
-            if len(part) and not (len(part) == size and np.isfinite(part).all()):
+        if len(m.tally) or len(m.verdict) or len(m.bounds):
+            for part, size in zip((m.tally, m.verdict, m.bounds), self._optional, strict=True):
+                if len(part) and not (len(part) == size and np.isfinite(part).all()):
+                    return False
+            if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):
                 return False
-        if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):
-            return False
         if len(m.weights) != len(m.neighbours) or (m.outcome and m.outcome not in tuple(Outcome)):
             return False
         return hypot(*m.lam.tolist(), *m.z.tolist()) < _HUGE

@@ -13,8 +13,9 @@ from gne_ros.game.game import Game
 from gne_ros.game.result import Result
 from gne_ros.game.stack import spans
 from gne_ros.methods import kkt
-from gne_ros.methods.iteration import RULES, Iteration, Overflow, Sample
+from gne_ros.methods.iteration import RULES, Iteration, Overflow
 from gne_ros.methods.judge import Judge
+from gne_ros.methods.samples import Sample
 from gne_ros.methods.survey import Outcome, tally_layout, verdict_layout
 from gne_ros.methods.theorem import with_theorem_steps
 from gne_ros.protocol.observer import Observer, Progress
@@ -69,12 +70,12 @@ def _run(game: Game, group: Stacked, iteration: Iteration, watch: Callable[[Prog
     while not iteration.ended:
         sampled = iteration.round
         iteration.step(iteration.says())
-        for sample in iteration.drain_log():
+        for sample in iteration.log.drain():
             show(sample)
         if iteration.tally:
             total, iteration.tally = tallies.unpack(tallies.pack(iteration.tally | constant)), None
             iteration.accept(verdicts.unpack(verdicts.pack(judge.decide(total, sampled))))
-    for sample in iteration.drain_log():
+    for sample in iteration.log.drain():
         show(sample)
     return judge.detail
 

@@ -13,7 +13,9 @@ from gne_ros.game.costs import QuadraticCost, TotalsCost
 from gne_ros.game.game import Game
 from gne_ros.game.sets import BoundedTotal, Box
 from gne_ros.methods.black_box import BlackBox
-from gne_ros.methods.group import Group
+from gne_ros.methods.group import Branches, Group
+
+_BATCH = 12_000  # players times rows: so many at a time keep a step's intermediate arrays in the cache
 
 
 class Stacked(Group):
@@ -22,7 +24,7 @@ class Stacked(Group):
         where, sign = stack.spans(game), signs(rows)
         entries = stack.row_matrix(game).tocoo()
         owner = np.repeat(np.arange(len(players)), [player.size for player in players])
-        blocks = sparse.csr_matrix(
+        blocks = sparse.csc_matrix(
             (sign[entries.row] * entries.data, (owner[entries.col] * len(rows) + entries.row, entries.col)),
             (len(players) * len(rows), len(owner)),
         )
@@ -67,8 +69,15 @@ class Stacked(Group):
         return sparse.csr_matrix((weights, tuple(ends.T)), (len(self.names),) * 2)
 
     def join_tree(self, parents: Mapping[str, str]) -> None:
-        self.parent = self._links(list(parents.items()), np.ones(len(parents)))
-        self.children, self.has_parent = self.parent.T.tocsr(), self.parent @ np.ones((len(self.names), 1))
+        parent = self._links(list(parents.items()), np.ones(len(parents)))
+        players, rows = self.shares.shape
+        children, has_parent, size = (
+            parent.T.tocsr(),
+            parent @ np.ones((players, 1)),
+            1 + _BATCH // (rows + 1),
+        )
+        batches = (slice(first, first + size) for first in range(0, players, size))
+        self.tree = [Branches(at, children[at], parent[at], has_parent[at]) for at in batches]
 
     def linear_gradient(self, x: Array, others: Array) -> Array:
         return self._direct @ x + self._effect @ (self._adds @ x) + self._c

@@ -1,6 +1,7 @@
 """The players' state machine on the simulated network: faults, mistakes and live changes."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from statistics import median
 
@@ -14,6 +15,7 @@ from gne_ros import Box, Faults, Game, InputError, load, simulate, solve
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, PlayerStatus, State
 from gne_ros.protocol.observer import Observer
+from gne_ros.simulation import stacked
 from gne_ros.simulation.network import VirtualFleet
 
 
@@ -66,6 +68,40 @@ def test_faults_change_when_a_solve_ends_but_not_how(seed):
     calm, rough = simulate(game), simulate(game, Faults(loss=0.3, jitter=0.05, duplicates=0.2, seed=seed))
     assert (rough.status, rough.rounds) == ("converged", calm.rounds)
     assert (flat(rough) == flat(calm)).all()
+
+
+class Gathering(Fleet):
+    """Hands a player its messages several at a time, as a node does."""
+
+    def __init__(self, *game, **faults):
+        self.unread = defaultdict(list)
+        super().__init__(*game, **faults)
+
+    def deliver(self, name, message):
+        self.unread[name].append(message)
+        if name not in self.machines or len(self.unread[name]) >= self.machines[name].awaited:
+            self.hand_over(name)
+
+    def hand_over(self, name):
+        if (messages := self.unread.pop(name, [])) and name in self.machines:
+            self._publish(name, self.machines[name].receive_all(messages, self.clock(name)))
+
+    def _ring(self, name, due):
+        self.hand_over(name)
+        super()._ring(name, due)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_messages_may_be_gathered_through_faults_and_restarts(seed):
+    draw = random_game(8 * seed, most_players=6)
+    faults = {"loss": 0.2, "jitter": 0.02, "duplicates": 0.2, "kills": 2, "partitions": 1, "seed": seed}
+    assert draw.error(Gathering(draw.game(), **faults).committed()) <= ALLOWED_ERROR
+
+
+def test_a_game_too_large_for_one_batch_takes_the_fleets_steps(monkeypatch):
+    monkeypatch.setattr(stacked, "_BATCH", 50)
+    game = load("cournot20").with_solver(max_rounds=70)
+    assert distance(flat(solve(game)), flat(simulate(game))) < 1e-9
 
 
 def test_a_one_way_reader_far_behind_is_caught_up():
