@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter
 from gne_ros import msg, srv
 from gne_ros.game.errors import InputError, UserCodeError
 from gne_ros.game.views import PlayerConfig
-from gne_ros.nodes import wire
+from gne_ros.nodes import cdr, wire
 from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.health import Health
 from gne_ros.nodes.spin import declare, place
@@ -39,7 +39,9 @@ class PlayerNode(LifecycleNode):
         self.config = config
         self.machine: PlayerMachine | None = None
         self._session = 0
-        self._spoke_at = 0.0
+        self._unread: list[tuple[Callable[[bytes], Any], bytes]] = []
+        self._awaited = 0  # how many of those it takes to complete the exchange
+        self._spoke_at = self._heard_at = 0.0
         self._exchange: tuple[int, ...] = ()  # of the last decision sent
         autostart = declare(
             self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
@@ -52,17 +54,14 @@ class PlayerNode(LifecycleNode):
             Equilibrium: ("gne/equilibrium", wire.LATCHED),
         }
         self._outlets = {
-            kind: (self.create_publisher(wire.ROS_TYPES[kind], *outlet), wire.ROS_TYPES[kind]())
-            for kind, outlet in outlets.items()
+            kind: self.create_publisher(wire.ROS_TYPES[kind], *outlet) for kind, outlet in outlets.items()
         }
-        for ros_type, name, peers in (
-            (msg.Decision, "decision", config.reads),
-            (msg.Multiplier, "multiplier", config.neighbours),
-        ):
+        self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier)}
+        self._status = msg.PlayerStatus()
+        for kind, peers in ((Decision, config.reads), (Multiplier, config.neighbours)):
             for peer in peers:
-                self.create_subscription(
-                    ros_type, wire.topic(fleet, peer, name), self._hear, wire.PEER_READER
-                )
+                topic, hear = wire.topic(fleet, peer, kind.__name__.lower()), self._ear(cdr.reader(kind))
+                self.create_subscription(wire.ROS_TYPES[kind], topic, hear, wire.PEER_READER, raw=True)
         self.create_service(srv.Change, "gne/change", self._change)
 
         self._health = Health(
@@ -113,16 +112,40 @@ class PlayerNode(LifecycleNode):
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
 
-    def _hear(self, message: Any) -> None:
+    def _ear(self, read: Callable[[bytes], Any]) -> Callable[[bytes], None]:
+        """The callback for one topic of a peer.
+
+        Messages cost less when they are read in one go, so they wait until the exchange may be complete or
+        the alarm rings. One of a new length may bring news, and does not wait.
+        """
+        usual = 0
+
+        def hear(data: bytes) -> None:
+            nonlocal usual
+            self._unread.append((read, data))
+            self._heard_at = time.monotonic()
+            if len(self._unread) >= self._awaited or len(data) != usual:
+                usual = len(data)
+                self._read()
+
+        return hear
+
+    def _read(self) -> None:
+        unread, self._unread, self._awaited = self._unread, [], 0
         if machine := self.machine:
-            if outgoing := machine.receive(wire.from_ros(message), time.monotonic()):
+            messages = [message for read, data in unread if (message := read(data))]
+            if outgoing := machine.receive_all(messages, self._heard_at):
                 self._send(outgoing)
+            self._awaited = machine.awaited
             self._alarm.set(machine.deadline)
 
     def _wake(self) -> None:
+        if self._unread:
+            self._read()
         now = time.monotonic()
         if self.machine and now >= self.machine.deadline:
             self._send(self.machine.tick(now))
+        self._awaited = self.machine.awaited if self.machine else 0
         if now >= self._next_heartbeat:
             self._next_heartbeat = now + _HEARTBEAT
             self._health.publish(self.machine.status() if self.machine else None)
@@ -133,19 +156,19 @@ class PlayerNode(LifecycleNode):
     def _send(self, outgoing: Iterable[Outgoing]) -> None:
         # On a busy machine a peer is late, not lost, and repeats would make it later still. So the further
         # this process has fallen behind, the longer the silence that a repeat needs.
-        now = time.monotonic()
-        holding = now < self._spoke_at + min(_HOLD * Alarm.lag(now), _LONGEST_HOLD)
+        now, spoke_at = time.monotonic(), self._spoke_at
         for message in outgoing:
-            if isinstance(message, Decision | Multiplier):
-                if self._is_repeat(message) and holding:
+            publish = self._outlets[type(message)].publish
+            if isinstance(message, (Decision, Multiplier)):
+                if self._is_repeat(message) and now < spoke_at + min(_HOLD * Alarm.lag(now), _LONGEST_HOLD):
                     continue
                 self._spoke_at = now
-            publisher, ros_message = self._outlets[type(message)]
-            if isinstance(message, Equilibrium):
-                ros_message.stamp = self.get_clock().now().to_msg()
-            publisher.publish(wire.to_ros(message, ros_message))
-            if isinstance(message, PlayerStatus):
+                publish(self._writers[type(message)](message))
+            elif isinstance(message, PlayerStatus):
+                publish(wire.to_ros(message, self._status))
                 self._health.note(message)
+            else:
+                publish(wire.to_ros(message, msg.Equilibrium(stamp=self.get_clock().now().to_msg())))
 
     def _is_repeat(self, message: Decision | Multiplier) -> bool:
         if isinstance(message, Multiplier):

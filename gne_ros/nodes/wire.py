@@ -81,17 +81,18 @@ def _writer(ros_type: str) -> Callable[[Any], Any]:
     return known.get(ros_type, int)
 
 
-def _layout(kind: type) -> list[tuple[str, str]]:
+def layout(kind: type) -> list[tuple[str, str]]:
+    """The name and the ROS type of each field."""
     ros_types = ROS_TYPES[kind].get_fields_and_field_types()
     return [(field.name, ros_types[field.name]) for field in fields(kind)]
 
 
-_WRITERS = {kind: [(name, _writer(ros)) for name, ros in _layout(kind)] for kind in ROS_TYPES}
+_WRITERS = {kind: [(name, _writer(ros)) for name, ros in layout(kind)] for kind in ROS_TYPES}
 _READERS = {
     ros_type: (
         kind,
-        attrgetter(*(name for name, _ in _layout(kind))),
-        [k for k, (_, ros) in enumerate(_layout(kind)) if ros == "sequence<double>"],
+        attrgetter(*(name for name, _ in layout(kind))),
+        [k for k, (_, ros) in enumerate(layout(kind)) if ros == "sequence<double>"],
     )
     for kind, ros_type in ROS_TYPES.items()
 }

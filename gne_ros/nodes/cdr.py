@@ -1,0 +1,122 @@
+"""Peer messages straight to and from their serialised bytes, without a ROS message object between.
+
+rclpy converts a message field by field, which costs more than a player's arithmetic. But from round to round
+only the numbers change. So rclpy converts the first message of each *shape* (its texts and the lengths of its
+arrays), and one `struct` call does the rest. A shape is used only once it has matched rclpy's own bytes, so
+any encoding other than little-endian CDR simply stays with rclpy.
+"""
+
+from collections.abc import Callable, Sequence
+from operator import attrgetter, itemgetter
+from struct import Struct, calcsize
+from typing import Any
+
+import numpy as np
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.serialization import deserialize_message, serialize_message
+
+from gne_ros.game.arrays import EMPTY
+from gne_ros.nodes import wire
+from gne_ros.protocol.messages import Decision, Multiplier
+
+_LITTLE_ENDIAN = b"\0\1"
+_CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
+_MOST_SHAPES = 32
+
+
+class _Shape:
+    """The layout of every message that has this one's texts and lengths. Its lists of texts are empty."""
+
+    def __init__(self, message: Decision | Multiplier) -> None:
+        self._kind, self._code = type(message), "<2s2x"
+        self._slots: list[Any] = [_LITTLE_ENDIAN]  # what `struct` packs; None where a number or array goes
+        numbers, arrays, others = {}, {}, {}  # by a field's place: its slot, its slot, and its value
+        for k, (name, ros_type) in enumerate(wire.layout(self._kind)):
+            value = getattr(message, name)
+            if ros_type in _CODES:
+                numbers[k] = self._add(_CODES[ros_type], calcsize("<" + _CODES[ros_type]))
+            elif ros_type == "string":
+                others[k], text = value, wire.text(value).encode() + b"\0"
+                self._add("I", 4, len(text))
+                self._add(f"{len(text)}s", 1, text)
+            elif ros_type == "sequence<double>" and len(value):
+                self._add("I", 4, len(value))
+                arrays[k] = self._add(f"{8 * len(value)}s", 8)
+            else:
+                others[k] = EMPTY if ros_type == "sequence<double>" else ()
+                self._add("I", 4, 0)
+        self._struct = Struct(self._code)
+        fixed = [slot for slot, value in enumerate(self._slots) if value is not None]
+        self._fixed = itemgetter(*fixed)
+        self._expected, self._others = self._fixed(self._slots), tuple(others.values())
+        self._array_fields, self._array_slots = tuple(arrays), tuple(arrays.values())
+        # Each picks its result out of one long tuple: what is given, then the arrays, then the constants.
+        fields = numbers | {k: len(self._slots) + n for n, k in enumerate([*arrays, *others])}
+        slots = {slot: k for k, slot in numbers.items()}
+        slots |= {slot: len(fields) + n for n, slot in enumerate([*arrays.values(), *fixed])}
+        self._to_fields, self._to_slots = (itemgetter(*map(at.get, sorted(at))) for at in (fields, slots))
+
+    def _add(self, code: str, alignment: int, value: Any = None) -> int:
+        """CDR aligns from the end of its four-byte header. What the padding holds is undefined."""
+        self._code += f"{(4 - calcsize(self._code)) % alignment}x{code}"
+        self._slots.append(value)
+        return len(self._slots) - 1
+
+    def fits(self, data: bytes) -> bool:
+        return len(data) >= self._struct.size and self.read(data) is not None
+
+    def read(self, data: bytes) -> Any:
+        """The message, or None if it has another shape."""
+        slots = self._struct.unpack_from(data)
+        if self._fixed(slots) != self._expected:
+            return None
+        arrays = map(np.frombuffer, map(slots.__getitem__, self._array_slots))
+        return self._kind(*self._to_fields((*slots, *arrays, *self._others)))
+
+    def write(self, fields: Sequence[Any]) -> bytes:
+        arrays = [np.asarray(fields[k], float).tobytes() for k in self._array_fields]
+        return self._struct.pack(*self._to_slots((*fields, *arrays, *self._expected)))
+
+
+def _remember(shapes: dict[Any, _Shape], key: object, message: Decision | Multiplier, data: bytes) -> None:
+    if (shape := _Shape(message)).fits(data):
+        if len(shapes) >= _MOST_SHAPES:
+            shapes.clear()
+        shapes[key] = shape
+
+
+def reader(kind: type) -> Callable[[bytes], Any]:
+    """A function from one peer's bytes to its message, or to None if they are none. Arrays are read-only."""
+    shapes: dict[int, _Shape] = {}
+
+    def read(data: bytes) -> Any:
+        if (shape := shapes.get(len(data))) and (message := shape.read(data)):
+            return message
+        try:
+            message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[kind]))
+        except rclpy_implementation.RMWError:
+            return None
+        _remember(shapes, len(data), message, data)
+        return message
+
+    return read
+
+
+def writer(kind: type) -> Callable[[Any], bytes]:
+    """A function from a message to its bytes."""
+    shapes: dict[object, _Shape] = {}
+    names, ros_types = zip(*wire.layout(kind), strict=True)
+    values = attrgetter(*names)
+    texts = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type == "string"))
+    sequences = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type.startswith("sequence")))
+
+    def write(message: Any) -> bytes:
+        fields = values(message)
+        key = (*texts(fields), *map(len, sequences(fields)))
+        if shape := shapes.get(key):
+            return shape.write(fields)
+        data: bytes = serialize_message(wire.to_ros(message))
+        _remember(shapes, key, message, data)
+        return data
+
+    return write

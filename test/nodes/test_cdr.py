@@ -1,0 +1,96 @@
+"""Peer messages as bytes, held against rclpy's own serialisation."""
+
+import struct
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from rclpy.serialization import deserialize_message, serialize_message
+
+from gne_ros.nodes import cdr, wire
+from gne_ros.protocol.messages import Decision, Multiplier
+
+KINDS = [Decision, Multiplier]
+SOME = Decision("game", "rover", 1, 2, 3, 0, np.array([1.0, 2.0]), np.array([3.0]))
+
+
+def stream(kind, seed):
+    """Runs of messages with one shape and new numbers. Texts and lengths vary, to move every padding."""
+    rng = np.random.default_rng(seed)
+    for _ in range(40):
+        shape = {
+            name: ("".join(rng.choice(list("aé_"), rng.integers(9))), rng.integers(4), rng.random() < 0.1)
+            for name, _ in wire.layout(kind)
+        }
+        for _ in range(3):
+            values = []
+            for name, ros_type in wire.layout(kind):
+                text, length, listed = shape[name]
+                choices = {
+                    "string": text,
+                    "sequence<string>": [text] * int(listed),
+                    "sequence<double>": rng.choice([0.1, -3e300, np.inf, np.nan, rng.normal()], 2 * length)[
+                        ::2
+                    ],
+                    "boolean": bool(rng.integers(2)),
+                } | {f"uint{bits}": int(rng.integers(2**bits, dtype=np.uint64)) for bits in (8, 32, 64)}
+                values.append(choices[ros_type])
+            yield kind(*values)
+
+
+def assert_same(found, expected):
+    for field in fields(expected):
+        np.testing.assert_array_equal(getattr(found, field.name), getattr(expected, field.name), field.name)
+
+
+def as_rclpy_sends(message):
+    return serialize_message(wire.to_ros(message))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_rclpy_reads_what_is_written(kind):
+    write = cdr.writer(kind)
+    for sent in stream(kind, 0):
+        assert_same(deserialize_message(write(sent), wire.ROS_TYPES[kind]), sent)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_rclpy_writes_is_read(kind):
+    read, sent = cdr.reader(kind), list(stream(kind, 1))
+    for found, expected in zip([read(as_rclpy_sends(message)) for message in sent], sent, strict=True):
+        assert_same(found, expected)
+
+
+def test_a_known_shape_takes_the_short_way():
+    """rclpy's arrays can be written to, and those cut from the bytes cannot."""
+    read = cdr.reader(Decision)
+    assert [read(as_rclpy_sends(SOME)).x.flags.writeable for _ in range(2)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "change", [{"sender": "robot"}, {"game": "fame"}, {"x": SOME.scale, "scale": SOME.x}]
+)
+def test_another_shape_of_the_same_length_is_not_mistaken(change):
+    read, other = cdr.reader(Decision), replace(SOME, **change)
+    assert len(as_rclpy_sends(other)) == len(as_rclpy_sends(SOME))
+    for message in (SOME, other, SOME):
+        assert_same(read(as_rclpy_sends(message)), message)
+
+
+def test_a_big_endian_peer_is_understood():
+    read = cdr.reader(Decision)
+    values = (5, b"game", 6, b"rover", 1, 2, 3, 0, 2, 1.0, 2.0, 1, 3.0, 0)
+    data = bytes(4) + struct.pack(">I8sI8sQQIB3xI4xddI4xdI", *values)
+    for sent in (as_rclpy_sends(SOME), data, data):
+        assert_same(read(sent), SOME)
+
+
+def test_cut_off_bytes_are_no_message():
+    read, data = cdr.reader(Decision), as_rclpy_sends(SOME)
+    assert [read(data[:length]) for length in range(4, len(data), 7)] == [None] * len(range(4, len(data), 7))
+
+
+def test_arrays_of_another_type_are_sent_as_doubles():
+    write, message = cdr.writer(Decision), replace(SOME, x=np.array([1, 2], np.float32))
+    for _ in range(2):
+        assert_same(deserialize_message(write(message), wire.ROS_TYPES[Decision]), SOME)
