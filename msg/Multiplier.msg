@@ -16,13 +16,13 @@ float64[] lam        # the paper's lambda
 float64[] z          # the paper's z; under `auto`, the tree form's lines, or empty
 
 # The spanning tree, along which the fleet agrees on scales and on stopping.
-uint64 root          # rank of its root
+uint64 root          # rank of its root; 0 until one is known
 uint32 depth         # hops to the root
 string parent
 float64[] tally      # residuals and use of the rows, summed over the sender's subtree
 float64[] verdict    # what the root made of the last tally
 
-string[] neighbours  # round 0: the sender's multiplier neighbours
+string[] neighbours  # round 0: the sender's multiplier neighbours; then, while root is 0, those a hop further
 float64[] weights    # round 0: its weights for them
 float64[] bounds     # once a row's bound has been changed: each row's version, then its bound
 

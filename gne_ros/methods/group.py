@@ -63,10 +63,13 @@ class Group(ABC):
         lower, upper = zip(*(player.set.bounds(player.size) for player in players), strict=True)
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
         self.diagonal = np.concatenate([_diagonal(player) for player in players])
-        self._boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
-        self._all_boxed = bool(self._boxed.all())
+        self.boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
+        self._all_boxed = bool(self.boxed.all())
         self._blocks, self._transposed = blocks, blocks.T
         self._magnitudes = abs(blocks)
+        line, entry = blocks.nonzero()
+        values = np.asarray(blocks[line, entry]).ravel() if len(line) else EMPTY
+        self.coefficients = line % max(len(constraints), 1), entry, values  # row, entry of x, and a
         self._squares = blocks * blocks if isinstance(blocks, np.ndarray) else blocks.multiply(blocks)
         self._sensitivities: tuple[Array, dict[str, Any]] = EMPTY, {}
 
@@ -106,7 +109,7 @@ class Group(ABC):
 
     def even(self, metric: Array) -> Array:
         """A metric in which `project` is still the projection: only a box lets its entries differ."""
-        return metric if self._all_boxed else np.where(self._boxed, metric, self.largest(metric))
+        return metric if self._all_boxed else np.where(self.boxed, metric, self.largest(metric))
 
     def gradient(self, x: Array, others: Array) -> Array:
         """Each player's gradient in its own decision, given the decisions heard."""

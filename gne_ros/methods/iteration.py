@@ -11,7 +11,7 @@ import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.solver import Solver
-from gne_ros.methods import infeasibility, kkt
+from gne_ros.methods import dead_zone, infeasibility, kkt
 from gne_ros.methods.edge_form import EdgeForm
 from gne_ros.methods.extrapolation import Iterate, Window
 from gne_ros.methods.group import Group, Said
@@ -67,6 +67,7 @@ class Iteration:
         self.verdict: dict[str, Any] | None = None  # the last to take effect
         self._coming: dict[str, Any] | None = None  # a verdict that waits for its round
         self._sample_round, self._stride, self._since = FIRST_SAMPLE, 1, 0
+        self._glancing = False  # the next sample only asks whether the solve may stop
         self._window = Window()
         if resume and resume.sample and resume.verdict:
             x, lam, z = resume.sample.iterate
@@ -167,11 +168,12 @@ class Iteration:
             if logged:
                 self.log.append(sample)
             if surveyed:
-                self.sample, self.tally = sample, sample.figures | self._survey(heard, h)
+                more = {} if self._glancing else self._survey(heard, h, gradient)
+                self.sample, self.tally = sample, sample.figures | more
                 self.log.undecided = sample.round
                 _check_range(self.tally)
 
-    def _survey(self, heard: Said, h: Array) -> dict[str, Any]:
+    def _survey(self, heard: Said, h: Array, gradient: Array) -> dict[str, Any]:
         group, rule, root = self.group, self.rule, np.sqrt(h)
         move, self._sampled_x = rule.x - self._sampled_x, rule.x
         tally = {
@@ -195,6 +197,7 @@ class Iteration:
             }
             tally["probe"] = infeasibility.probe(group, rule.x, self.verdict["ray"])
             if rule.extrapolates:
+                tally["keenness"] = dead_zone.keenness(group, rule.x, gradient + group.pull(rule.lam))
                 tally["traded"] = self._trades(self.iterate).sum(0)
                 tally["products"] = self._window.products((rule.tau, rule.sigma, rule.nu))
         return tally
@@ -234,7 +237,8 @@ class Iteration:
             self.log.close(self.sample)
             return
         self.log.undecided = math.inf
-        if self.round > self.solver.max_rounds:
+        glanced, self._glancing = self._glancing, bool(verdict["glance"])
+        if glanced or self.round > self.solver.max_rounds:
             self._sample_round = int(verdict["next_sample"])
             return
         if self._scaled and self.sample:
@@ -253,6 +257,10 @@ class Iteration:
             if verdict["weights"].any():
                 x, lam, z = self._window.extrapolated(verdict["weights"])
                 x, lam = group.project(x), np.maximum(group.price_floors, lam)
+            if verdict["shift"].any():
+                old, lam = lam, dead_zone.shifted(lam, verdict, group.price_floors)
+                if isinstance(self.rule, TreeForm):
+                    z = TreeForm.moved(z, lam - old)
             self.scales.adopt(sample.h, x, verdict["energy"])
         if isinstance(self.rule, TreeForm) and not verdict["on_tree"]:
             z = (

@@ -1,4 +1,8 @@
-"""The root's verdict on a tally: whether the solve has ended and how, and when the next survey is due."""
+"""The root's verdict on a tally: whether the solve has ended and how, and when the next survey is due.
+
+A full survey may also retune and jump, and needs a whole window of undisturbed rounds before it. A *glance*
+only asks whether the solve may stop. It changes nothing else, so glances fit between the full surveys.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +21,7 @@ from gne_ros.methods.survey import Outcome
 from gne_ros.methods.tuner import Tuner
 
 _ERROR_ALLOWED = 3  # times the tolerance, for the estimated distance to the equilibrium
+_NEAR = 1e3  # times the tolerance: the error from which glances are worth their messages
 _RUNAWAY = 1e12  # times the length that the decisions were first thought to travel
 
 
@@ -29,6 +34,7 @@ class Judge:
         self._tuner = Tuner(solver, len(constraints))
         self._latency = 0  # rounds from a sample until every player has its verdict
         self._batch = 4
+        self._tuning: dict[str, Any] = {}  # the tuner's part of the last verdict
         self._conditioning = [1.0]
         self._restart()
 
@@ -37,7 +43,8 @@ class Judge:
         self._checks: list[tuple[int, Check]] = []
         self._search = RaySearch(self._floors, self._solver.accuracy)
         self._first_length = self._rising = self._blurred = 0.0
-        self._hurried = False  # the last sample was taken early, and did not pass
+        self._glancing = False  # the survey under way is a glance
+        self._full_sample = 0  # the round of the next full one
         self._error = math.inf
         self.detail = ""
 
@@ -46,13 +53,17 @@ class Judge:
         first = not self._latency
         if first:
             height = int(total["height"])
-            self._latency, effective = 2 * height + 1, max(sampled, height + 1) + 2 * height + 1
+            self._latency = 2 * height + 1
+            effective = max(sampled, int(total["claimed"]) + height + 1) + self._latency
         else:
             effective = sampled + self._latency
         check, stride = Check(total, self._floors), self._tuner.stride
-        tuning = self._tuner.tune(total, check, moving=not first and chooses_steps(self._solver))
+        if self._glancing:
+            self._tuning |= {"weights": np.zeros(MEMORY - 1), "drift": 0, "shift": 0}
+        else:
+            self._tuning = self._tuner.tune(total, check, moving=not first and chooses_steps(self._solver))
         outcome = self._outcome(total, check, sampled, effective)
-        verdict = tuning | {
+        verdict = self._tuning | {
             "outcome": outcome,
             "sampled": sampled,
             "residual": check.residual,
@@ -71,13 +82,16 @@ class Judge:
             self.detail = detail
             wait = max(MEMORY * self._tuner.stride, self._latency)
             return verdict | {"stride": self._tuner.stride, "next_sample": wait}
-        if tuning["weights"].any():
+        if self._tuning["weights"].any():
             effective += -self._latency % stride  # the jump starts from a kept iterate
-        wait = self._wait(check, sampled, effective)
-        next_sample = max(effective, min(effective + wait, self._solver.max_rounds))
+        if not self._glancing:
+            self._full_sample = effective + self._wait(sampled)
+        next_sample = self._next_sample(effective)
+        self._glancing = next_sample < self._full_sample
         return verdict | {
             "round": effective,
-            "next_sample": next_sample,
+            "next_sample": max(effective, min(next_sample, self._solver.max_rounds)),
+            "glance": self._glancing,
             "stride": self._tuner.stride,
             "ray": self._search.ray,
         }
@@ -87,7 +101,7 @@ class Judge:
         if mistake := self._mistake(total):
             self.detail = mistake
             return Outcome.FAILED
-        if total["ledgers"].sum() == 0:
+        if total["ledgers"].sum() == 0 and not self._glancing:
             self._search.learn(total, check)
         if self._search.at_fault:
             names = ", ".join(self._rows[row].name for row in self._search.at_fault)
@@ -102,9 +116,16 @@ class Judge:
             return Outcome.MAX_ROUNDS
         if self._tuner.retreat:
             return Outcome.RUNNING
+        may_stop = effective <= solver.max_rounds and total["ledgers"].sum() == 0
+        if self._glancing:
+            # Between full samples, the error is taken to fall as the residual does.
+            last = self._checks[-1][1]
+            fall = max(check.residual / last.residual, check.distance / (last.distance + 1e-300))
+            passes = max(check.residual, self._error * fall) <= solver.accuracy
+            return Outcome.CONVERGED if may_stop and passes else Outcome.RUNNING
         self._error = self._estimate_error(total, check)
         self._checks = [*self._checks[-2:], (sampled, check)]
-        if effective > solver.max_rounds or total["ledgers"].sum() != 0:
+        if not may_stop:
             return Outcome.RUNNING
         if self._error <= solver.accuracy:
             return Outcome.CONVERGED
@@ -138,7 +159,10 @@ class Judge:
             ratio = moved / (check.residual + self._checks[-1][1].residual + 1e-300)
             self._conditioning = [*self._conditioning[-3:], ratio]
         distance = max(check.residual * max(self._conditioning), self._tuner.remaining / check.size[1])
-        return check.residual if check.residual < 1e-14 else max(check.residual, distance / _ERROR_ALLOWED)
+        if check.residual < 1e-14:
+            return check.residual
+        # Where the iterates spiral, the estimate tends to fall short.
+        return max(check.residual, distance / (1 if self._tuning["reflect"] else _ERROR_ALLOWED))
 
     def _runs_away(self, total: dict[str, Any], check: Check) -> bool:
         self._first_length = self._first_length or float(np.sqrt(total["length"]) + np.sqrt(total["push"][0]))
@@ -166,24 +190,25 @@ class Judge:
             return Outcome.FAILED
         return Outcome.RUNNING
 
-    def _wait(self, check: Check, sampled: int, effective: int) -> int:
-        """Rounds until the next sample: a full window, or fewer if the tolerance will be met before that."""
+    def _wait(self, sampled: int) -> int:
+        """Rounds from a verdict to the next full sample."""
         full = MEMORY * self._tuner.stride
         if self._search.at_fault:
             return 1
-        if not chooses_steps(self._solver):
-            return max(full, min(sampled // 16, 500))
-        if (
-            len(self._checks) > 1
-            and not self._tuner.retreat
-            and not self._hurried
-            and self._error < 100 * self._solver.accuracy
-        ):
-            (then, before), (now, _) = self._checks[-2:]
-            rate = math.log((before.residual + 1e-300) / (check.residual + 1e-300)) / (now - then)
-            needed = 1.1 * math.log(self._error / self._solver.accuracy + 1) / rate if rate > 0 else math.inf
-            if sampled + needed < effective + full:
-                self._hurried = True
-                return max(1, math.ceil(sampled + needed - effective))
-        self._hurried = False
-        return full
+        return full if chooses_steps(self._solver) else max(full, min(sampled // 16, 500))
+
+    def _next_sample(self, effective: int) -> int:
+        """Near the end, glances come first. One delays the full sample only if it is expected to pass."""
+        solver, full = self._solver, self._full_sample
+        near = len(self._checks) > 1 and 0 < self._error < _NEAR * solver.accuracy
+        troubled = self._tuner.retreat or self._search.at_fault or solver.noise
+        if troubled or not (near and chooses_steps(solver)):
+            return full
+        if effective + self._latency <= full:
+            return effective + (full - effective) % self._latency
+        (then, before), (now, last) = self._checks[-2:]
+        rate = math.log((before.residual + 1e-300) / last.residual) / (now - then)
+        if self._glancing or rate <= 0:
+            return full
+        needed = 1.1 * math.log(self._error / solver.accuracy + 1) / rate
+        return min(full, max(effective, now + math.ceil(needed)))

@@ -40,15 +40,21 @@ def tally_layout(rows: int) -> Layout:
         "offset_squares": rows,
         "gap_squares": rows,
     }
-    return Layout(figures.sums | own, figures.peaks | {"height": None, "ledgers": 2})
+    peaks = {
+        "height": None,  # of the spanning tree
+        "claimed": None,  # the round from which it grew
+        "ledgers": 2,  # a digest of the bounds in force, and its negative
+        "keenness": 2 * rows,  # see dead_zone
+    }
+    return Layout(figures.sums | own, figures.peaks | peaks)
 
 
 def verdict_layout(rows: int) -> Layout:
     single = (
-        *("outcome", "sampled", "round", "next_sample", "stride", "latency", "residual"),
+        *("outcome", "sampled", "round", "next_sample", "glance", "stride", "latency", "residual"),
         *("on_tree", "stiffness", "reflect", "relax", "energy", "batch", "retreat"),
     )
-    by_row = ("gain", "conductance", "response", "drift", "ray", "prices", "use", "bounds")
+    by_row = ("gain", "conductance", "response", "drift", "shift", "ray", "prices", "use", "bounds")
     return Layout(dict.fromkeys(single) | dict.fromkeys(by_row, rows) | {"weights": MEMORY - 1})
 
 

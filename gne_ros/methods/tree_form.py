@@ -4,7 +4,7 @@ A player describes a part of the fleet by a line, a - s price: the part's excess
 price. A player's own line goes through its excess at its own λ. Lines add. Each round a player sends the line
 of its subtree and that of the whole fleet, and then
 
-    x'      = P(x - τ (F + A'λ))
+    x'      = P(x - τ (F + A'λ) + β (x - previous x))
     subtree = its own line at x' + its children's subtree lines
     fleet   = subtree + its parent's fleet line - the subtree line that the parent had counted in that
     λ'      = P(the price at which the fleet line is zero)
@@ -20,6 +20,7 @@ from gne_ros.game.arrays import Array
 from gne_ros.methods.group import Said
 from gne_ros.methods.rule import Rule, Tuning
 
+_MOMENTUM = 0.3  # β
 _PACE = 0.6  # slopes are overstated by this, inverted, to leave a margin for the delays
 
 
@@ -37,6 +38,16 @@ class TreeForm(Rule):
         players, rows = self.group.shares.shape
         return np.zeros((3, players, 2 * rows))
 
+    @staticmethod
+    def moved(z: Array, rise: Array) -> Array:
+        """The lines that give the same excess as `z` did, at prices higher by `rise`."""
+        a, s = np.split(z, 2, axis=2)
+        return np.concatenate([a + s * rise, s], axis=2)
+
+    def restart(self, x: Array, lam: Array, z: Array) -> None:
+        super().restart(x, lam, z)
+        self._previous_x = x
+
     def says(self, stage: int) -> tuple[Array, Array, Array]:
         return self.x, self.lam, self.z[:2].swapaxes(0, 1)
 
@@ -52,11 +63,15 @@ class TreeForm(Rule):
         self.sigma = np.divide(1, self._slope, where=self._slope > 0, out=np.zeros_like(self._slope))
         self.nu = np.zeros(1)
 
+    def propose(self, gradient: Array) -> Array:
+        force = gradient + self.group.pull(self.lam)
+        return self.group.project(self.x - self.tau * force + _MOMENTUM * (self.x - self._previous_x))
+
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
         group, rows = self.group, self.lam.shape[1]
         lines = heard.z.reshape(len(heard.z), 2, 2 * rows)
         parts, wholes = lines[:, 0], lines[:, 1]
-        self.x = self.propose(gradient)
+        self.x, self._previous_x = self.propose(gradient), self.x
         new_lam, z = group.use(self.x), np.empty_like(self.z)
         for at, children, parent, has_parent in group.tree:
             lam, slope, use = self.lam[at], self._slope[at], new_lam[at]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gne_ros.game.arrays import Array
 from gne_ros.game.solver import Solver
+from gne_ros.methods import dead_zone
 from gne_ros.methods.extrapolation import MEMORY, best_weights, drifts, gram_matrix
 from gne_ros.methods.kkt import Check
 
@@ -14,7 +15,7 @@ _GAIN, _CONDUCTANCE, _RELAX = 0.5, 0.4, 1.4
 _LEAST_STIFFNESS = {"auto": 0.55, "forward_backward_forward": 1.1}  # the plain steps are stable down to 1/2
 _LEAST_DAMPING = 1e-12
 _LONGEST_STRIDE = 64
-_LEAST_HEIGHT = 5  # on a shallower tree, averaging over the graph is as fast as relaying along it
+_LEAST_HEIGHT = 4  # on a shallower tree, averaging over the graph is as fast as relaying along it
 
 
 class Tuner:
@@ -39,7 +40,7 @@ class Tuner:
 
     def tune(self, total: dict[str, Any], check: Check, moving: bool) -> dict[str, Any]:
         """The verdict's fields for steps and extrapolation. `moving`: the tally saw our steps being taken."""
-        weights = np.zeros(MEMORY - 1)
+        weights, shift = np.zeros(MEMORY - 1), np.zeros(len(self._boost))
         if moving:
             stiffened = self._follow_curvature(*total["curvature"])
             worse = self._last is not None and check.distance > 3 * self._last.distance
@@ -49,7 +50,11 @@ class Tuner:
             )
             self.retreat = worse and (stiffened or self._jumped or leaves_tree)
             self._on_tree &= not leaves_tree
+            if leaves_tree:  # the tree form does not answer to a boost, which may so have grown unchecked
+                self._boost = np.minimum(self._boost, 1)
             if not self.retreat:
+                if self._last and self._method == "auto" and not (self._noisy or self._rest):
+                    shift = dead_zone.shifts(total, check, self._last)
                 self._balance(total, check)
                 weights = self._extrapolate(total)
             if self._rest:
@@ -65,6 +70,7 @@ class Tuner:
             "relax": self._relax,
             "retreat": self.retreat,
             "weights": weights,
+            "shift": shift,
             "drift": 0 if self.retreat else total["traded"] / total["players"],
         }
 

@@ -42,7 +42,9 @@ class Epoch:
             group, config.solver, True, previous and previous.iteration or None
         )
         self._tree: Tree = (
-            previous._tree if previous else Tree(config.player.name, len(config.neighbours), self._tallies)
+            previous._tree
+            if previous
+            else Tree(config.player.name, list(config.neighbours), config.fleet_size, self._tallies)
         )
         self._judge: Judge = (
             previous._judge if previous else Judge(config.solver, config.constraints, config.fleet_size)
@@ -78,6 +80,8 @@ class Epoch:
             )
             if len(message.verdict):
                 message.detail = self.detail
+            if not tree.root:
+                message.neighbours = tree.farthest
         if self.exchange == 0:
             neighbours = self._terms.config.neighbours
             message.neighbours, message.weights = (

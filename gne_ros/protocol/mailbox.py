@@ -156,7 +156,9 @@ class Mailbox:
                     return False
             if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):
                 return False
-        if len(m.weights) != len(m.neighbours) or (m.outcome and m.outcome not in tuple(Outcome)):
+        if len(m.weights) != (0 if m.round else len(m.neighbours)):
+            return False
+        if m.outcome and m.outcome not in tuple(Outcome):
             return False
         return hypot(*m.lam.tolist(), *m.z.tolist()) < _HUGE
 

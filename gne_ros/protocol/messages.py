@@ -58,12 +58,12 @@ class Multiplier:
     resent: bool = False  # the sender is waiting, and repeats itself
     lam: Array = _empty()  # the paper's lambda
     z: Array = _empty()  # the paper's z; under `auto`, the tree form's lines, or empty
-    root: int = 0  # uint64, rank of the spanning tree's root
+    root: int = 0  # uint64, rank of the spanning tree's root; 0 until one is known
     depth: int = 0  # uint32, hops to the root
     parent: str = ""
     tally: Array = _empty()  # residuals and use of the rows, summed over the sender's subtree
     verdict: Array = _empty()  # what the root made of the last tally
-    neighbours: Sequence[str] = ()  # round 0: the sender's multiplier neighbours
+    neighbours: Sequence[str] = ()  # round 0: the sender's multiplier neighbours; until `root`, those beyond
     weights: Array = _empty()  # round 0: its weights for them
     bounds: Array = _empty()  # once a row's bound has been changed: each row's version, then its bound
     outcome: int = 0  # uint8: the State in which the epoch ended, or 0 while it runs

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import networkx as nx
@@ -19,7 +21,7 @@ from gne_ros.methods.samples import Sample
 from gne_ros.methods.survey import Outcome, tally_layout, verdict_layout
 from gne_ros.methods.theorem import with_theorem_steps
 from gne_ros.protocol.observer import Observer, Progress
-from gne_ros.protocol.tree import rank
+from gne_ros.protocol.tree import MOST_NAMED, rank
 from gne_ros.simulation.stacked import Stacked
 
 
@@ -82,13 +84,29 @@ def _run(game: Game, group: Stacked, iteration: Iteration, watch: Callable[[Prog
 
 def _grow_tree(graph: nx.Graph, group: Stacked) -> dict[str, Any]:
     """Give the group the tree that the players would grow. Returns what they would tally about it."""
-    depth = nx.single_source_shortest_path_length(graph, max(graph, key=lambda v: rank(v, len(graph[v]))))
+    claimants, claimed = _first_claims(graph)
+    root = max(claimants, key=lambda v: rank(v, len(graph[v]), claimed))
+    depth = nx.single_source_shortest_path_length(graph, root)
     group.join_tree({v: next(u for u in graph[v] if depth[u] < depth[v]) for v in graph if depth[v]})
     gaps = sum((depth[a] - depth[b]) ** 2 for a, b in graph.edges)
     return {
+        "claimed": claimed,
         "height": max(depth.values()),
         "depths": (sum(depth.values()), sum(d * d for d in depth.values()), gaps),
     }
+
+
+def _first_claims(graph: nx.Graph) -> tuple[list[str], int]:
+    """The players that would be the first to claim the root, and the round."""
+    if len(graph) > MOST_NAMED:
+        return list(graph), 0
+    known = {v: 1 << k for k, v in enumerate(graph)}  # sets, as bits
+    round_ = 0
+    while True:
+        known = {v: reduce(or_, (known[u] for u in graph[v]), known[v]) for v in graph}
+        if claimants := [v for v in graph if known[v].bit_count() == len(graph)]:
+            return claimants, round_
+        round_ += 1
 
 
 def _result(game: Game, x: Any, ending: dict[str, Any], detail: str) -> Result:

@@ -53,7 +53,7 @@ class Stacked(Group):
         )
         # |own block|, less what the totals below count for a player's own part.
         self._gross_direct = abs(self._direct + self._own_totals) - abs(self._own_totals)
-        self._box = Box(np.where(self._boxed, self.lower, -np.inf), np.where(self._boxed, self.upper, np.inf))
+        self._box = Box(np.where(self.boxed, self.lower, -np.inf), np.where(self.boxed, self.upper, np.inf))
         self._singles = [(where[p.name], p) for p in players if not isinstance(p.set, Box | BoundedTotal)]
         by_size = defaultdict(list)
         for player in players:

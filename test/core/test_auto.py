@@ -179,7 +179,7 @@ def test_a_nonlinear_game_is_solved_from_inside_its_sets():
 def test_the_papers_game_takes_few_rounds():
     results = [solve(paper_draw(seed)) for seed in range(20)]
     assert all(result.converged for result in results)
-    assert median(result.rounds for result in results) <= 400
+    assert median(result.rounds for result in results) <= 180
     assert max(result.rounds for result in results) <= 1000
 
 
