@@ -1,13 +1,16 @@
 """Seeded random monotone games, and what independent solvers say of an answer to one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import daqp
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linprog
 
-from gne_ros import Box, Constraint, Game, Player, QuadraticCost
+from gne_ros import Box, Constraint, Game, Player, QuadraticCost, Result
+from gne_ros.game.arrays import Array, places
 
 KINDS = (
     "potential",
@@ -26,25 +29,21 @@ class Dense:
     """F(x) = J x + c on lower <= x <= upper, with rows A x (kinds) b."""
 
     kind: str
-    sizes: list
-    J: np.ndarray
-    c: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    A: np.ndarray
-    b: np.ndarray
-    kinds: list
-    edges: list
+    sizes: list[int]
+    J: Array
+    c: Array
+    lower: Array
+    upper: Array
+    A: Array
+    b: Array
+    kinds: list[str]
+    edges: Any  # a multiplier graph, in any form that Game takes
 
     @property
-    def spans(self):
-        ends = np.cumsum(self.sizes)
-        return {
-            f"p{i}": slice(end - size, end)
-            for i, (size, end) in enumerate(zip(self.sizes, ends, strict=True))
-        }
+    def spans(self) -> dict[str, slice]:
+        return places({f"p{i}": size for i, size in enumerate(self.sizes)})
 
-    def game(self):
+    def game(self) -> Game:
         players = []
         for name, own in self.spans.items():
             coupling = {
@@ -53,7 +52,7 @@ class Dense:
             players.append(
                 Player(
                     name,
-                    int(own.stop - own.start),
+                    own.stop - own.start,
                     QuadraticCost(self.J[own, own], self.c[own], coupling),
                     Box(self.lower[own], self.upper[own]),
                     {f"r{r}": row[own] for r, row in enumerate(self.A) if row[own].any()},
@@ -64,11 +63,11 @@ class Dense:
         ]
         return Game(players, rows, self.edges)
 
-    def row_bounds(self):
+    def row_bounds(self) -> tuple[Array, Array]:
         kinds = np.array(self.kinds, dtype=str)
         return np.where(kinds == "max", -np.inf, self.b), np.where(kinds == "min", np.inf, self.b)
 
-    def equilibrium(self):
+    def equilibrium(self) -> Array | None:
         """By DAQP's active-set solver for variational inequalities, if the game is strongly monotone."""
         if self.kind in ("merely_monotone", "linear"):
             return None
@@ -81,7 +80,7 @@ class Dense:
         )
         return x if flag == 1 else None
 
-    def error(self, x):
+    def error(self, x: Array) -> float:
         """Relative distance to DAQP's equilibrium; where there may be many, the relative gap by HiGHS."""
         if (exact := self.equilibrium()) is not None:
             return np.linalg.norm(x - exact) / max(np.linalg.norm(exact), 1e-3)
@@ -95,11 +94,11 @@ class Dense:
         return max(gap, excess.max(initial=0), (self.lower - x).max(), (x - self.upper).max())
 
 
-def flat(result):
+def flat(result: Result) -> Array:
     return np.concatenate(list(result.decisions.values()))
 
 
-def random_graph(rng, count):
+def random_graph(rng: np.random.Generator, count: int) -> list[tuple[str, str, float]]:
     shapes = (nx.cycle_graph, nx.path_graph, nx.complete_graph, lambda n: nx.star_graph(n - 1))
     if (shape := rng.integers(6)) < 4:
         graph = shapes[shape](count)
@@ -109,7 +108,7 @@ def random_graph(rng, count):
     return [(f"p{a}", f"p{b}", float(rng.choice([1, 1, 0.1, 5]))) for a, b in graph.edges if a != b]
 
 
-def random_jacobian(rng, kind, owner):
+def random_jacobian(rng: np.random.Generator, kind: str, owner: NDArray[np.int_]) -> Array:
     size, same = len(owner), owner[:, None] == owner
     linked = rng.random((owner.max() + 1,) * 2) < rng.uniform(0.2, 1)
     links = rng.normal(size=(size, size)) * linked[owner][:, owner] * ~same
@@ -129,7 +128,7 @@ def random_jacobian(rng, kind, owner):
     return J + (least * max(np.ptp(eigenvalues), 1) - eigenvalues[0]) * np.eye(size)
 
 
-def random_game(seed, most_players=12):
+def random_game(seed: int, most_players: int = 12) -> Dense:
     """Every kind in turn, with random graphs, bounds, units and rows (redundant, tight or unused)."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     sizes = rng.integers(1, 4, rng.integers(1, most_players + 1)).tolist()

@@ -2,9 +2,11 @@
 
 It replays messages that the player once sent, in lockstep with the same neighbours, with the player's
 executor and quality of service. Of a message it reads only the round. On `go` it runs up to the round given.
+A `raw` relay leaves out rclpy's conversion too: it sends and takes its peers' messages as bytes.
 """
 
 import json
+import struct
 import sys
 import time
 from functools import partial
@@ -12,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from std_msgs.msg import UInt32
 
 from gne_ros import msg
@@ -21,6 +24,7 @@ from gne_ros.nodes.spin import spin
 
 TYPES = {"decision": msg.Decision, "multiplier": msg.Multiplier, "status": msg.PlayerStatus}
 _STATUS_PERIOD = 0.2
+_ROUND = struct.Struct("=I")
 
 
 class Relay(Node):
@@ -30,6 +34,11 @@ class Relay(Node):
         self.messages = {
             kind: [TYPES[kind](**fields) for fields in said] for kind, said in part["said"].items()
         }
+        self.bytes = {
+            kind: [serialize_message(message) for message in self.messages[kind]]
+            for kind in (("decision", "multiplier") if part["raw"] else ())
+        }
+        self.offset = part["offsets"][part["name"]]
         self.outlets = {
             kind: self.create_publisher(
                 TYPES[kind], f"gne/{kind}", wire.STATUS_WRITER if kind == "status" else wire.PEER_WRITER
@@ -38,8 +47,9 @@ class Relay(Node):
         }
         self.heard = [0] * len(part["reads"])
         for k, (peer, kind) in enumerate(part["reads"]):
+            hear = partial(self.hear, k, part["offsets"][peer] if part["raw"] else 0)
             self.create_subscription(
-                TYPES[kind], wire.topic("", peer, kind), partial(self.hear, k), wire.PEER_READER
+                TYPES[kind], wire.topic("", peer, kind), hear, wire.PEER_READER, raw=part["raw"]
             )
         self.create_subscription(UInt32, "/go", self.go, wire.LATCHED)
         self.alarm = Alarm(self, self.report)
@@ -49,10 +59,11 @@ class Relay(Node):
         self.advance()
         self.report()
 
-    def hear(self, k: int, message: Any) -> None:
-        if message.round <= self.heard[k] < self.round == self.goal:
+    def hear(self, k: int, offset: int, message: Any) -> None:
+        round_ = _ROUND.unpack_from(message, offset)[0] if offset else message.round
+        if round_ <= self.heard[k] < self.round == self.goal:
             self.alarm.set(time.monotonic() + _STATUS_PERIOD)  # a peer has missed the last round
-        self.heard[k] = max(self.heard[k], message.round)
+        self.heard[k] = max(self.heard[k], round_)
         self.advance()
 
     def advance(self) -> None:
@@ -74,8 +85,13 @@ class Relay(Node):
             self.alarm.set(time.monotonic() + _STATUS_PERIOD)
 
     def send(self, kind: str, k: int) -> None:
-        message = self.messages[kind][k % len(self.messages[kind])]
-        message.round = self.round
+        k %= len(self.messages[kind])
+        if kind in self.bytes:
+            data = self.bytes[kind][k]
+            message = data[: self.offset] + _ROUND.pack(self.round) + data[self.offset + _ROUND.size :]
+        else:
+            message = self.messages[kind][k]
+            message.round = self.round
         self.outlets[kind].publish(message)
 
 

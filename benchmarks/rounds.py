@@ -11,12 +11,24 @@ from gne_ros.scenario.load import load
 from gne_ros.scenario.shipped import config_dir
 from gne_ros.simulation.perfect import solve
 
+_UNSEEN = 50_000  # the first of some seeds that `auto` was not tuned on
+
 
 def measure(quick: bool) -> str:
     games = [paper_draw(seed) for seed in range(3 if quick else 20)]
     auto = [_rounds(solve(game)) for game in games]
+    unseen = [_rounds(solve(paper_draw(seed))) for seed in range(_UNSEEN, _UNSEEN + (3 if quick else 500))]
     met = median(auto) <= 400 and max(auto) <= 1000
     lines = [["`auto`", len(auto), spread(auto), 1, target("median at most 400, none over 1,000", met)]]
+    lines.append(
+        [
+            "`auto`, on unseen draws",
+            len(unseen),
+            spread(unseen),
+            "",
+            target("the aim: median at most 150", median(unseen) <= 150),
+        ]
+    )
     for solver in () if quick else SETTINGS[:2]:
         rounds = [_rounds(solve(game.with_solver(**vars(solver)))) for game in games[:3]]
         ratios = [theirs / ours for theirs, ours in zip(rounds, auto, strict=False)]

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks import child
@@ -21,7 +22,13 @@ def measure(quick: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         for model in ("cournot", "charging"):
             paths = [str(generated(Path(folder), model, players)) for players in sizes]
-            small, large = (child.call("benchmarks.scale:one", path) for path in paths)
+            turns = [
+                [child.call("benchmarks.scale:one", path) for path in paths] for _ in range(1 if quick else 3)
+            ]
+            small, large = (
+                runs[0] | {key: median(run[key] for run in runs) for key in ("solving, s", *_GROWING)}
+                for runs in zip(*turns, strict=True)
+            )
             growth = [large[key] / small[key] for key in _GROWING]
             fits = large["status"] == "converged" and large["peak memory, MB"] < 1000
             lines += [

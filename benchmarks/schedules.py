@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 
 from benchmarks.random_games import random_game
-from gne_ros import Faults
-from gne_ros.protocol.messages import Equilibrium, Multiplier, State
+from gne_ros import Faults, Game
+from gne_ros.game.arrays import Array
+from gne_ros.protocol.messages import Equilibrium, Multiplier, Outgoing, State
 from gne_ros.simulation.network import VirtualFleet
 
 PHASES = ("agreeing scales", "solving", "stopping", "after the commit")
@@ -22,11 +23,11 @@ class Outcome:
     settled: bool = False  # everyone has committed one and the same epoch, and gone quiet
     worst_error: float = 0.0
     commits: int = 0
-    kills: Counter = field(default_factory=Counter)
+    kills: Counter[str] = field(default_factory=Counter)
 
 
 @cache
-def _game(index):
+def _game(index: int) -> tuple[Game, dict[str, Array], float]:
     """A game with one equilibrium: 2 to 5 players, or now and then a ring of 10, for the tree form."""
     least, most = (10, 10) if index % 16 == 2 else (2, 5)
     for seed in range(1000 * index + index % 6, 1000 * (index + 1), 8):
@@ -42,7 +43,7 @@ def _game(index):
     raise AssertionError("no such game")
 
 
-def run_schedule(seed):
+def run_schedule(seed: int) -> Outcome:
     """Up to 30% loss, reordering, duplicates, partitions, and kills that are aimed at the phases in turn."""
     draw, outcome = random.Random(seed), Outcome()
     game, exact, size = _game(seed % 100)
@@ -56,13 +57,13 @@ def run_schedule(seed):
     )
     targets = [PHASES[seed // 100 % 4], *draw.choices(PHASES, k=draw.randint(0, 1))]
 
-    def kill():
+    def kill() -> None:
         outcome.kills[targets.pop(0)] += 1
         for name in draw.sample(list(exact), draw.choice([1, 1, 1, 2])):
             fleet.at(fleet.now, lambda name=name: fleet.kill(name))
             fleet.at(fleet.now + draw.choice([0, 0.01, 0.3, 3]), lambda name=name: fleet.start(name))
 
-    def phase(message):
+    def phase(message: Outgoing) -> str | None:
         machines = list(fleet.machines.values())
         if isinstance(message, Equilibrium):
             done = len(machines) == len(exact) and all(m.status().state == State.CONVERGED for m in machines)
@@ -74,7 +75,7 @@ def run_schedule(seed):
             return {State.STARTING: "agreeing scales", State.SOLVING: "solving"}.get(state)
         return None
 
-    def watch(message):
+    def watch(message: Outgoing) -> None:
         if isinstance(message, Equilibrium):
             outcome.commits += 1
             error = np.linalg.norm(message.x - exact[message.sender]) / size

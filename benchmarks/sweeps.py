@@ -1,7 +1,8 @@
 """Long seeded sweeps for correctness: random games, and fault schedules. CI runs the start of each."""
 
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
 
 from benchmarks import tables
 from benchmarks.random_games import KINDS, flat, random_game
@@ -11,28 +12,34 @@ from gne_ros import solve
 _FIRST_GAME = 50_000  # clear of the seeds that the tests use and that the method was tuned on
 
 
-def _solve(seed):
-    dense = random_game(seed)
+def _solve(seed: int, most_players: int = 12) -> tuple[str, bool, int, float]:
+    dense = random_game(seed, most_players)
     result = solve(dense.game())
     return dense.kind, result.converged, result.rounds, dense.error(flat(result)) if result.converged else 0.0
 
 
-def _games(pool, count):
-    runs = list(pool.map(_solve, range(_FIRST_GAME, _FIRST_GAME + count), chunksize=5))
-    lines = []
-    for kind in (*KINDS, "all"):
-        _, converged, rounds, errors = zip(*(run for run in runs if kind in (run[0], "all")), strict=True)
-        wrong = sum(error > ALLOWED_ERROR for error in errors)
-        counts = (len(rounds), sum(converged), wrong)
-        lines.append((kind.replace("_", " "), *counts, tables.spread(rounds), tables.error_text(max(errors))))
-    headings = ("kind of game", "games", "converged", "wrongly so", "rounds", "largest error")
-    verdict = tables.target(
-        "At least 99% converge, and none wrongly", sum(converged) >= 0.99 * count and not wrong
+def _games(pool: Executor, count: int) -> str:
+    seeds = range(_FIRST_GAME, _FIRST_GAME + count)
+    runs = list(pool.map(_solve, seeds, chunksize=5))
+    groups = {kind.replace("_", " "): [run for run in runs if run[0] == kind] for kind in KINDS}
+    groups["all of these"] = runs
+    groups["all kinds, up to 40 players"] = list(
+        pool.map(partial(_solve, most_players=40), seeds[: count // 2])
     )
+    lines, met = [], True
+    for label, group in groups.items():
+        _, converged, rounds, errors = zip(*group, strict=True)
+        wrong = sum(error > ALLOWED_ERROR for error in errors)
+        met &= not wrong and (not label.startswith("all") or sum(converged) >= 0.99 * len(group))
+        lines.append(
+            (label, len(group), sum(converged), wrong, tables.spread(rounds), tables.error_text(max(errors)))
+        )
+    headings = ("kind of game", "games", "converged", "wrongly so", "rounds", "largest error")
+    verdict = tables.target("At least 99% converge, and none wrongly", met)
     return f"{tables.table(headings, lines)}\n\n{verdict}."
 
 
-def _schedules(pool, seeds):
+def _schedules(pool: Executor, seeds: range) -> str:
     runs = list(pool.map(run_schedule, seeds, chunksize=5))
     kills, settled = sum((run.kills for run in runs), Counter()), sum(run.settled for run in runs)
     worst = max(run.worst_error for run in runs)
@@ -49,7 +56,7 @@ def _schedules(pool, seeds):
     return f"{tables.table(('fault schedules', ''), lines)}\n\n{verdict}."
 
 
-def measure(quick):
+def measure(quick: bool) -> str:
     with ProcessPoolExecutor() as pool:
         return (
             f"{_games(pool, 16 if quick else 500)}\n\n{_schedules(pool, range(0, 2000, 101 if quick else 1))}"
