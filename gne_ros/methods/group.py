@@ -81,15 +81,15 @@ class Group(ABC):
 
     def use(self, x: Array) -> Array:
         """A_i x_i."""
-        return (self._blocks @ x).reshape(self.shares.shape)
+        return self._blocks.dot(x).reshape(self.shares.shape)
 
     def pull(self, lam: Array) -> Array:
         """A_i' λ_i."""
-        return self._transposed @ lam.ravel()
+        return self._transposed.dot(lam.ravel())
 
     def gross_use(self, x: Array) -> Array:
         """|A_i| x_i."""
-        return (self._magnitudes @ x).reshape(self.shares.shape)
+        return self._magnitudes.dot(x).reshape(self.shares.shape)
 
     def gross_pull(self, lam: Array) -> Array:
         """|A_i|' λ_i. One line of λ stands for every player's."""
@@ -174,7 +174,9 @@ class Single(Group):
 
     def linear_gradient(self, x: Array, others: Array) -> Array:
         return (
-            np.zeros(len(x)) if self.black_boxes else self._jacobian @ np.concatenate([x, others]) + self._c
+            np.zeros(len(x))
+            if self.black_boxes
+            else self._jacobian.dot(np.concatenate([x, others])) + self._c
         )
 
     def gross_jacobian(self, x: Array, others: Array) -> Array:
@@ -184,4 +186,4 @@ class Single(Group):
         return self._player.set.project(x) if self._all_boxed else self._player.project(x)
 
     def laplacian(self, own: Array, heard: Array, weighted: bool) -> Array:
-        return self._weights[weighted] @ (own - heard)
+        return self._weights[weighted].dot(own - heard)

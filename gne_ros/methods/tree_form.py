@@ -68,16 +68,17 @@ class TreeForm(Rule):
         return self.group.project(self.x - self.tau * force + _MOMENTUM * (self.x - self._previous_x))
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
+        """The players go in batches, since a large game is bound by memory traffic here."""
         group, rows = self.group, self.lam.shape[1]
         lines = heard.z.reshape(len(heard.z), 2, 2 * rows)
         parts, wholes = lines[:, 0], lines[:, 1]
         self.x, self._previous_x = self.propose(gradient), self.x
-        new_lam, z = group.use(self.x), np.empty_like(self.z)
+        new_lam, z = group.use(self.x), np.empty(self.z.shape)  # each price replaces the use behind it
         for at, children, parent, has_parent in group.tree:
             lam, slope, use = self.lam[at], self._slope[at], new_lam[at]
             own = np.concatenate([use - group.shares[at] + slope * lam, slope], axis=1)
-            subtree = np.add(own, children @ parts, out=z[0, at])
-            fleet = np.add(subtree, parent @ wholes - self.z[2, at], out=z[1, at])
+            subtree = np.add(own, children.dot(parts), out=z[0, at])
+            fleet = np.add(subtree, parent.dot(wholes) - self.z[2, at], out=z[1, at])
             np.multiply(has_parent, self.z[0, at], out=z[2, at])
             slope = fleet[:, rows:]
             rise = (fleet[:, :rows] - slope * lam) / np.maximum(slope, self._least_slope)

@@ -21,7 +21,9 @@ _LEVELS = {
 
 class Health:
     def __init__(self, node: Node, player: str, publisher: Publisher) -> None:
-        self._node, self._player, self._publisher = node, player, publisher
+        self._node, self._publisher = node, publisher
+        entry = DiagnosticStatus(name=f"gne_player: {node.get_namespace()}", hardware_id=player)
+        self._message = DiagnosticArray(status=[entry])
         self._logged: tuple[object, ...] = ()
         self._dropped = 0
         self._next_drop_warning = 0.0
@@ -48,12 +50,8 @@ class Health:
         if status and status.dropped > self._dropped and time.monotonic() >= self._next_drop_warning:
             self._dropped, self._next_drop_warning = status.dropped, time.monotonic() + _DROP_WARNINGS
             self._node.get_logger().warning(f"dropped {status.dropped} malformed or foreign messages so far")
-        entry = DiagnosticStatus(
-            name=f"gne_player: {self._node.get_namespace()}",
-            hardware_id=self._player,
-            level=DiagnosticStatus.WARN,
-            message="not configured",
-        )
+        (entry,) = self._message.status
+        entry.level, entry.message, entry.values = DiagnosticStatus.WARN, "not configured", []
         if status:
             state = State(status.state)
             entry.level, entry.message = _LEVELS.get(state, DiagnosticStatus.ERROR), _sentence(status)
@@ -66,9 +64,8 @@ class Health:
                 "dropped": status.dropped,
             }
             entry.values = [KeyValue(key=key, value=text(str(value))) for key, value in values.items()]
-        message = DiagnosticArray(status=[entry])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        self._message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(self._message)
 
 
 def _sentence(status: PlayerStatus) -> str:

@@ -20,6 +20,7 @@ from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.health import Health
 from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
+from gne_ros.protocol.mailbox import Source
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
 
 _HEARTBEAT = 1.0  # seconds between diagnostics
@@ -40,7 +41,7 @@ class PlayerNode(LifecycleNode):
         self.machine: PlayerMachine | None = None
         self._session = 0
         self._unread: list[tuple[Callable[[bytes], Any], bytes]] = []
-        self._awaited = 0  # how many of those it takes to complete the exchange
+        self._awaited: set[Source] = set()  # what must yet join those to complete the exchange
         self._spoke_at = self._heard_at = 0.0
         self._exchange: tuple[int, ...] = ()  # of the last decision sent
         autostart = declare(
@@ -60,7 +61,7 @@ class PlayerNode(LifecycleNode):
         self._status = msg.PlayerStatus()
         for kind, peers in ((Decision, config.reads), (Multiplier, config.neighbours)):
             for peer in peers:
-                topic, hear = wire.topic(fleet, peer, kind.__name__.lower()), self._ear(cdr.reader(kind))
+                topic, hear = wire.topic(fleet, peer, kind.__name__.lower()), self._ear(kind, peer)
                 self.create_subscription(wire.ROS_TYPES[kind], topic, hear, wire.PEER_READER, raw=True)
         self.create_service(srv.Change, "gne/change", self._change)
 
@@ -112,26 +113,27 @@ class PlayerNode(LifecycleNode):
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
 
-    def _ear(self, read: Callable[[bytes], Any]) -> Callable[[bytes], None]:
+    def _ear(self, kind: type, peer: str) -> Callable[[bytes], None]:
         """The callback for one topic of a peer.
 
         Messages cost less when they are read in one go, so they wait until the exchange may be complete or
         the alarm rings. One of a new length may bring news, and does not wait.
         """
-        usual = 0
+        read, source, usual = cdr.reader(kind), (kind, peer), 0
 
         def hear(data: bytes) -> None:
             nonlocal usual
             self._unread.append((read, data))
             self._heard_at = time.monotonic()
-            if len(self._unread) >= self._awaited or len(data) != usual:
+            self._awaited.discard(source)
+            if not self._awaited or len(data) != usual:
                 usual = len(data)
                 self._read()
 
         return hear
 
     def _read(self) -> None:
-        unread, self._unread, self._awaited = self._unread, [], 0
+        unread, self._unread, self._awaited = self._unread, [], set()
         if machine := self.machine:
             messages = [message for read, data in unread if (message := read(data))]
             if outgoing := machine.receive_all(messages, self._heard_at):
@@ -145,7 +147,7 @@ class PlayerNode(LifecycleNode):
         now = time.monotonic()
         if self.machine and now >= self.machine.deadline:
             self._send(self.machine.tick(now))
-        self._awaited = self.machine.awaited if self.machine else 0
+        self._awaited = self.machine.awaited if self.machine else set()
         if now >= self._next_heartbeat:
             self._next_heartbeat = now + _HEARTBEAT
             self._health.publish(self.machine.status() if self.machine else None)

@@ -43,7 +43,7 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import kkt
 from gne_ros.methods.iteration import Overflow
 from gne_ros.protocol.epoch import Epoch
-from gne_ros.protocol.mailbox import Mailbox, Peer
+from gne_ros.protocol.mailbox import Mailbox, Peer, Source
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
 from gne_ros.protocol.pacing import Pacer
 from gne_ros.protocol.terms import Terms
@@ -81,20 +81,20 @@ class PlayerMachine:
 
     def receive_all(self, messages: list[Decision | Multiplier], now: float) -> list[Outgoing]:
         """Messages in the order of their arrival, the last of them at `now`."""
-        mail, missing = self._mail, self._mail.missing
+        mail, missing = self._mail, len(self._mail.missing)
         if self._epoch and not (self._outcome or self._paused):
             messages = mail.keep_routine(messages, self._epoch.warm, now)
-            if mail.missing < missing:
+            if len(mail.missing) < missing:
                 self._pacer.progressed(now)
         if messages:
             return [out for message in messages for out in self._run(message, now)]
         return [] if self._spoken and mail.missing and now < self.deadline else self._run(None, now)
 
     @property
-    def awaited(self) -> int:
-        """While the rounds flow, the messages that the exchange lacks: fewer may wait until `deadline`."""
+    def awaited(self) -> set[Source]:
+        """While rounds flow, what the exchange lacks. Mail may wait until all that is in, or `deadline`."""
         flowing = self._spoken and not (self._outcome or self._pacer.attempt) and self._mail.exchange
-        return self._mail.missing if flowing else 0
+        return self._mail.missing.copy() if flowing else set()
 
     def change(self, values: Mapping[str, ArrayLike], now: float) -> int:
         """Accept a live change or raise InputError. Returns the revision that a commit will reach."""
@@ -118,9 +118,9 @@ class PlayerMachine:
                 if self._mail.epoch == 0:
                     self._open(1)
                 if message:
-                    missing = self._mail.missing
+                    missing = len(self._mail.missing)
                     self._hear(message)
-                    if self._mail.missing < missing and self._mail.exchange:
+                    if len(self._mail.missing) < missing and self._mail.exchange:
                         self._pacer.progressed(now)
                 due = self._advance()
             except UserCodeError as error:

@@ -19,6 +19,7 @@ _CLASH = 4.0  # seconds after two sessions of one name last took turns
 _HUGE = 1e200  # no iterate reaches this, and NaN is not below it
 
 Frame = tuple[Array, Array]  # a decision and its scale
+Source = tuple[type, str]  # a kind of message, and its sender
 
 
 @dataclass(slots=True)
@@ -91,7 +92,8 @@ class Mailbox:
                     return [m, *rest]
                 peer.multipliers[index] = m
             peer.heard_at = now
-            self.missing -= index == wanted
+            if index == wanted:
+                self.missing.discard((type(m), m.sender))
         return []
 
     def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
@@ -204,7 +206,8 @@ class Mailbox:
             if wanted <= index <= wanted + self._lead and index not in kept:
                 kept[index] = frame
                 self.repaired |= len(m.earlier) > 0 and index > 0
-                self.missing -= index == wanted and kept is peer.decisions and m.sender in self._reads
+                if index == wanted and kept is peer.decisions:
+                    self.missing.discard((Decision, m.sender))
             index -= 1
 
     def keep_multiplier(self, m: Multiplier, peer: Peer) -> None:
@@ -214,7 +217,8 @@ class Mailbox:
             self.dropped += 1
         elif self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers:
             peer.multipliers[index] = m
-            self.missing -= index == self.exchange
+            if index == self.exchange:
+                self.missing.discard((Multiplier, m.sender))
             self.repaired |= m.resent and index > 0
         if m.waiting_for:
             peer.blocked_by = dict(zip(m.waiting_for, filter(None, m.detail.split("; ")), strict=False))
@@ -233,16 +237,17 @@ class Mailbox:
         round_, stage = divmod(exchange, self._stages)
         self._decision_index = round_ * self._decision_stages + stage
         self._reads = self._config.reads if stage < self._decision_stages else {}
-        self.missing = len(self._late())  # messages that the exchange still lacks
-
-    def _late(self) -> list[str]:
-        peers = self.peers
-        late = [name for name in self._config.neighbours if self.exchange not in peers[name].multipliers]
-        return late + [name for name in self._reads if self._decision_index not in peers[name].decisions]
+        # The messages that the exchange still lacks.
+        peers, index = self.peers, self._decision_index
+        self.missing: set[Source] = {
+            (Multiplier, j) for j in self._config.neighbours if exchange not in peers[j].multipliers
+        }
+        self.missing |= {(Decision, j) for j in self._reads if index not in peers[j].decisions}
 
     def awaited(self) -> list[str]:
         """The neighbours whose part of the current exchange is missing."""
-        return list(dict.fromkeys(self._late()))
+        late = {name for _, name in self.missing}
+        return [name for name in self.peers if name in late]
 
     def causes(self, silent_since: float) -> dict[str, str]:
         """Who holds up the exchange, and how. A neighbour that is itself held up passes the name on."""

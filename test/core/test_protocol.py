@@ -79,7 +79,8 @@ class Gathering(Fleet):
 
     def deliver(self, name, message):
         self.unread[name].append(message)
-        if name not in self.machines or len(self.unread[name]) >= self.machines[name].awaited:
+        sources = {(type(waiting), waiting.sender) for waiting in self.unread[name]}
+        if name not in self.machines or self.machines[name].awaited <= sources:
             self.hand_over(name)
 
     def hand_over(self, name):
