@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.methods.survey import Outcome
 
 
 def _empty() -> Array:
@@ -18,11 +19,11 @@ class State(IntEnum):
     SOLVING = 1
     STALLED = 2  # a neighbour is silent or at odds; carries on by itself once that is mended
     PAUSED = 3
-    CONVERGED = 4
-    MAX_ROUNDS = 5
-    INFEASIBLE = 6
-    DIVERGED = 7
-    FAILED = 8
+    CONVERGED = Outcome.CONVERGED
+    MAX_ROUNDS = Outcome.MAX_ROUNDS
+    INFEASIBLE = Outcome.INFEASIBLE
+    DIVERGED = Outcome.DIVERGED
+    FAILED = Outcome.FAILED
 
     @property
     def ended(self) -> bool:
