@@ -1,10 +1,10 @@
 """Which process runs what. `gne run`, the launch files and the test kit all start a fleet from these."""
 
+import os
 import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from gne_ros.game.errors import InputError
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
 
-AnyPath = str | PathLike[str]
+AnyPath = str | os.PathLike[str]
 
 _MOST_MANAGED = 32  # players; beyond, their lifecycle and parameter services would swamp discovery
 _NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
@@ -61,13 +61,20 @@ def join_namespace(*parts: str) -> str:
     return joined or "/"
 
 
-def player_process(files: Sequence[AnyPath], names: Sequence[str] = (), lean: bool = False) -> Process:
+def player_process(
+    files: Sequence[AnyPath], names: Sequence[str] = (), lean: bool = False, batch: bool = False
+) -> Process:
     """One process for the players of these files.
 
     A lone player whose name is given is put into its own namespace outright, which is right even in a fleet
     that bears the same name.
     """
-    arguments = ("player", *(str(Path(file).absolute()) for file in files), *["--lean"] * lean)
+    arguments = (
+        "player",
+        *(str(Path(file).absolute()) for file in files),
+        *["--lean"] * lean,
+        *["--batch"] * batch,
+    )
     if len(names) == 1:
         return Process(names[0], arguments, namespace=names[0])
     return Process(f"{names[0]}-{names[-1]}" if names else "gne-player", arguments)
@@ -104,10 +111,10 @@ def plan_fleet(
 
     groups = pack(list(game.players), processes)
     files = split(game, Path(folder), portable=False)
-    lean = len(game.players) > _MOST_MANAGED
+    lean, batch = len(game.players) > _MOST_MANAGED, len(groups) > len(os.sched_getaffinity(0))
     return Plan(
         players=tuple(
-            player_process([files.players[name] for name in group], group, lean) for group in groups
+            player_process([files.players[name] for name in group], group, lean, batch) for group in groups
         ),
         monitor=monitor_process(files.monitor, output, exit_on_convergence),
         player_files=dict(files.players),

@@ -1,6 +1,8 @@
 """Run a player's node from its file, or several in one process."""
 
 import argparse
+import os
+from contextlib import suppress
 from pathlib import Path
 
 from gne_ros.game.errors import InputError
@@ -12,6 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--lean", action="store_true", help="offer no lifecycle or parameter services, to speed up discovery"
+    )
+    parser.add_argument(
+        "--batch",
+        action="store_true",
+        help="never interrupt another process: faster where many share few cores",
     )
     parser.epilog = "ROS arguments may follow: --ros-args -r __ns:=/my_fleet -p autostart:=false"
     parser.set_defaults(takes_ros_args=True)
@@ -28,6 +35,9 @@ def main(args: argparse.Namespace) -> int:
         if name in files:
             raise InputError(f"{files[name]} and {file} are both for the player {name}: give one")
         files[name] = file
+    if args.batch:
+        with suppress(OSError):  # a sandbox may forbid it, which costs only speed
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # the threads of DDS inherit it
     require_ros()
     from gne_ros.nodes.player import player_nodes
     from gne_ros.nodes.spin import spin

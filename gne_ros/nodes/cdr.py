@@ -7,6 +7,7 @@ any encoding other than little-endian CDR simply stays with rclpy.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from operator import attrgetter, itemgetter
 from struct import Struct, calcsize
 from typing import Any
@@ -21,6 +22,7 @@ from gne_ros.protocol.messages import Decision, Multiplier
 
 _LITTLE_ENDIAN = b"\0\1"
 _CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
+_DOUBLES = repeat(np.dtype(float))  # naming the type halves the cost of np.frombuffer
 _MOST_SHAPES = 32
 
 
@@ -70,7 +72,7 @@ class _Shape:
         slots = self._struct.unpack_from(data)
         if self._fixed(slots) != self._expected:
             return None
-        arrays = map(np.frombuffer, map(slots.__getitem__, self._array_slots))
+        arrays = map(np.frombuffer, map(slots.__getitem__, self._array_slots), _DOUBLES)
         return self._kind(*self._to_fields((*slots, *arrays, *self._others)))
 
     def write(self, fields: Sequence[Any]) -> bytes:

@@ -1,8 +1,10 @@
 """The plan, the conversion of messages, and the summary of a fleet: what needs no running node."""
 
+import os
 import subprocess
 import sys
 from dataclasses import fields
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -17,12 +19,18 @@ from gne_ros.nodes.standing import standing
 from gne_ros.protocol.messages import PlayerStatus, State
 
 
+@pytest.mark.parametrize("cores, batch", [(2, True), (3, False)])
+def test_players_run_as_batch_where_they_outnumber_the_cores(tmp_path, monkeypatch, cores, batch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(cores)))
+    assert {"--batch" in process.arguments for process in plan_fleet(sharing(), tmp_path).players} == {batch}
+
+
 def test_the_plan_runs_every_player_once(tmp_path):
     game = load("cournot20")
     plan = plan_fleet(game, tmp_path, processes=3, output="runs", exit_on_convergence=True)
-    assert sorted(len(process.arguments) - 1 for process in plan.players) == [6, 7, 7]
-    files = [file for process in plan.players for file in process.arguments[1:]]
-    assert files == [str(plan.player_files[name]) for name in game.players]
+    files = [[word for word in process.arguments if word.endswith(".yaml")] for process in plan.players]
+    assert sorted(map(len, files)) == [6, 7, 7]
+    assert list(chain(*files)) == [str(plan.player_files[name]) for name in game.players]
     assert len({process.name for process in plan.processes}) == 4
     assert plan.monitor.command("site/")[-3:] == ["--ros-args", "-r", "__ns:=/site"]
     assert {"--output", "--exit-on-convergence"} <= set(plan.monitor.arguments)

@@ -1,5 +1,6 @@
 """The player node's ROS interface."""
 
+import os
 import re
 import signal
 from pathlib import Path
@@ -164,6 +165,16 @@ def test_live_changes_through_the_service(rig):
         answer = fleet.change("c", {"cost.c": -want})
     rig.wait(lambda: fleet.commits["c"][-1].revision == answer.revision, "the last change")
     assert distance(fleet.commit(after=epoch)[1], shared((4, 9, 13), 15)) < 1e-5
+
+
+def test_every_thread_of_a_batch_player_has_that_policy(rig):
+    fleet = rig.fleet(sharing())
+    command = player_process(list(fleet.files.players.values()), batch=True).command(fleet.namespace)
+    process = rig.supervisor.start("batch", command)
+    fleet.commit()
+    threads = [t.id for t in psutil.Process(process.pid).threads()]
+    ours = [k for k in threads if k == process.pid or Path(f"/proc/{k}/comm").read_text().startswith("dds.")]
+    assert {os.sched_getscheduler(k) for k in ours} == {os.SCHED_BATCH}
 
 
 def test_a_lean_player_offers_only_the_change_service(rig):
