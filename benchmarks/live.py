@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from functools import partial
 from typing import Any, Self
 
 import psutil
@@ -45,11 +44,15 @@ class Domain(ExitStack):
         self._executor.add_node(self.node)
         self.callback(self._executor.shutdown)
         self.statuses: dict[str, Any] = {}
+        self.opened: dict[int, float] = {}  # when each epoch was first heard of
         self._killed: set[str] = set()
         return self
 
     def listen(self, name: str) -> None:
-        keep = partial(self.statuses.__setitem__, name)
+        def keep(status: Any) -> None:
+            self.statuses[name] = status
+            self.opened.setdefault(status.epoch, time.perf_counter())
+
         self.node.create_subscription(msg.PlayerStatus, wire.topic("", name, "status"), keep, wire.LATCHED)
 
     def wait(self, condition: Callable[[], object], what: str, limit: float = 180) -> None:
@@ -107,12 +110,12 @@ class Fleet(Domain):
             raise RuntimeError(f"the change was refused: {answer}")
 
     def solve_again(self) -> tuple[int, float]:
-        """Rounds and seconds, from a large change of one player's cost to that player's commit."""
+        """Rounds and seconds, after a large change of one player's cost, from its round 0 to its commit."""
         epoch = self.reach(State.CONVERGED).epoch
         self._solves += 1
-        start = time.perf_counter()
         self.change(scaled_cost(self.game, self.first, 0.5 if self._solves % 2 else 1.5))
-        return self.reach(State.CONVERGED, epoch).round, time.perf_counter() - start
+        status = self.reach(State.CONVERGED, epoch)
+        return status.round, time.perf_counter() - self.opened[status.epoch]
 
 
 def bare_node_megabytes() -> float:

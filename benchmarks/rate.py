@@ -3,7 +3,10 @@
 import json
 import sys
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from statistics import median
 from typing import Any, Self
 
@@ -20,6 +23,12 @@ from gne_ros.protocol.messages import Decision, Multiplier, PlayerStatus
 from gne_ros.scenario.load import load
 
 _KINDS = {Decision: "decision", Multiplier: "multiplier", PlayerStatus: "status"}
+_FLEET, _WATCHED, _BARE = "fleet", "fleet and a recording monitor", "bare relay"
+_RELAYS = {
+    _BARE: {},
+    "relay, as batch": {"batch": True},
+    "relay, as batch and on bytes": {"batch": True, "raw": True},
+}
 
 
 def _round_offset(fields: dict[str, Any]) -> int:
@@ -30,7 +39,7 @@ def _round_offset(fields: dict[str, Any]) -> int:
 
 
 class Relays(Domain):
-    def start(self, game: Game, raw: bool = False) -> Self:
+    def start(self, game: Game, raw: bool = False, batch: bool = False) -> Self:
         said: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
         for message in traffic(game, 0.6):
             if type(message) in _KINDS and message.round:
@@ -42,8 +51,8 @@ class Relays(Domain):
             config = game.player_config(name)
             reads = [(j, "decision") for j in config.reads] + [(j, "multiplier") for j in config.neighbours]
             file = self.supervisor.folder / f"{name}.json"
-            part = {"name": name, "reads": reads, "said": said[name], "raw": raw, "offsets": offsets}
-            file.write_text(json.dumps(part, default=list))
+            part = {"name": name, "reads": reads, "said": said[name], "offsets": offsets}
+            file.write_text(json.dumps(part | {"raw": raw, "batch": batch}, default=list))
             self.supervisor.start(name, [sys.executable, "-m", "benchmarks.relay", str(file)])
         self.first, self._goal = next(iter(game.players)), 0
         self.listen(self.first)
@@ -67,72 +76,48 @@ def _processor_seconds(group: Domain) -> float:
 def measure(quick: bool) -> str:
     game = load("river_basin" if quick else "cournot20")
     bare = bare_node_megabytes()
-    with Relays() as relays, Fleet() as alone, Fleet() as watched, Relays() as raw:
-        relays.start(game).run(100)
-        raw.start(game, raw=True).run(100)
-        rounds, _ = alone.start(game).solve_again()
-        watched.start(game, monitor=True).solve_again()
-        turns = [lambda: relays.run(rounds), alone.solve_again, watched.solve_again, lambda: raw.run(rounds)]
-        rates: list[list[float]] = [[] for _ in turns]
-        work: list[list[float]] = [[] for _ in turns]
-        groups = (relays, alone, watched, raw)
-        for repeat in range(2 if quick else 12):
-            for k in ((repeat + k) % 4 for k in range(4)):
+    with ExitStack() as stack:
+        groups: dict[str, Domain] = {}
+        turns: dict[str, Callable[[], tuple[int, float]]] = {}
+        for label, monitor in ((_FLEET, False), (_WATCHED, True)):
+            groups[label] = fleet = stack.enter_context(Fleet()).start(game, monitor)
+            turns[label] = fleet.solve_again
+            rounds, _ = fleet.solve_again()
+        for label, options in _RELAYS.items():
+            groups[label] = relays = stack.enter_context(Relays()).start(game, **options)
+            turns[label] = partial(relays.run, rounds)
+            relays.run(rounds)
+        rates, work, order = defaultdict(list), defaultdict(list), deque(groups)
+        for _ in range(2 if quick else 20):
+            order.rotate()
+            for label in order:
                 time.sleep(0.3)  # the last group falls quiet
-                before = _processor_seconds(groups[k])
-                done, seconds = turns[k]()
-                work[k].append(1e3 * (_processor_seconds(groups[k]) - before) / done)
-                rates[k].append(done / seconds)
-        relay_memory, memory = ([group.megabytes(name) for name in game.players] for group in (relays, alone))
+                before = _processor_seconds(groups[label])
+                done, seconds = turns[label]()
+                work[label].append(1e3 * (_processor_seconds(groups[label]) - before) / done)
+                rates[label].append(done / seconds)
+        relay_memory, memory = (max(map(groups[label].megabytes, game.players)) for label in (_BARE, _FLEET))
 
-    of_relay = [ours / theirs for theirs, ours in zip(*rates[:2], strict=True)]
-    of_alone = [ours / theirs for theirs, ours in zip(*rates[1:3], strict=True)]
-    of_raw = [ours / theirs for ours, theirs in zip(rates[1], rates[3], strict=True)]
-    speed = [
-        ["bare relay", median(work[0]), spread(rates[0]), "", ""],
-        [
-            "fleet",
-            median(work[1]),
-            spread(rates[1]),
-            f"{spread(of_relay)} of the bare relay's",
-            target("at least 0.7", median(of_relay) >= 0.7),
-        ],
-        [
-            "fleet and a recording monitor",
-            median(work[2]),
-            spread(rates[2]),
-            f"{spread(of_alone)} of the fleet's",
-            target("over 0.85", median(of_alone) > 0.85),
-        ],
-        [
-            "relay of raw bytes",
-            median(work[3]),
-            spread(rates[3]),
-            f"the fleet's is {spread(of_raw)} of it",
-            "",
-        ],
-    ]
+    def ratios(ours: str, theirs: str) -> list[float]:
+        return [a / b for a, b in zip(rates[ours], rates[theirs], strict=True)]
+
+    of_bare, watched = ratios(_FLEET, _BARE), ratios(_WATCHED, _FLEET)
+    compared = {label: [spread(ratios(_FLEET, label)), ""] for label in _RELAYS} | {
+        _BARE: [spread(of_bare), target("at least 0.7", median(of_bare) >= 0.7)],
+        _FLEET: ["", ""],
+        _WATCHED: [f"its rate / the fleet's: {spread(watched)}", target("over 0.85", median(watched) > 0.85)],
+    }
+    speed = [[label, median(work[label]), spread(rates[label]), *compared[label]] for label in groups]
     size = [
         ["bare node, alone", bare, 1, ""],
-        ["relay, the largest", max(relay_memory), max(relay_memory) / bare, ""],
-        [
-            "player, the largest",
-            max(memory),
-            max(memory) / bare,
-            target("at most 1.5", max(memory) <= 1.5 * bare),
-        ],
+        ["relay, the largest", relay_memory, relay_memory / bare, ""],
+        ["player, the largest", memory, memory / bare, target("at most 1.5", memory <= 1.5 * bare)],
     ]
+    title = f"`{game.name}`, {len(of_bare)} turns"
     return "\n\n".join(
         [
             table(
-                (
-                    f"`{game.name}`, {len(rates[0])} turns",
-                    "processor ms a round",
-                    "rounds a second",
-                    "ratio of rates",
-                    "target",
-                ),
-                speed,
+                (title, "processor ms a round", "rounds a second", "the fleet's rate / this", "target"), speed
             ),
             table(("process", "resident memory, MB", "times a bare node's", "target"), size),
         ]

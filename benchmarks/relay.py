@@ -6,6 +6,7 @@ A `raw` relay leaves out rclpy's conversion too: it sends and takes its peers' m
 """
 
 import json
+import os
 import struct
 import sys
 import time
@@ -96,4 +97,7 @@ class Relay(Node):
 
 
 if __name__ == "__main__":
-    sys.exit(spin(lambda: [Relay(json.loads(Path(sys.argv[1]).read_text()))]))
+    own = json.loads(Path(sys.argv[1]).read_text())
+    if own["batch"]:
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    sys.exit(spin(lambda: [Relay(own)]))
