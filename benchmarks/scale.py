@@ -22,14 +22,18 @@ def measure(quick: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
         for model in ("cournot", "charging"):
             paths = [str(generated(Path(folder), model, players)) for players in sizes]
-            turns = [
-                [child.call("benchmarks.scale:one", path) for path in paths] for _ in range(1 if quick else 3)
-            ]
+            # Small and large take turns, and a large run is set against the small ones on either side of it.
+            runs = [child.call("benchmarks.scale:one", paths[k % 2]) for k in range(3 if quick else 11)]
             small, large = (
-                runs[0] | {key: median(run[key] for run in runs) for key in ("solving, s", *_GROWING)}
-                for runs in zip(*turns, strict=True)
+                runs[k] | {key: median(run[key] for run in runs[k::2]) for key in ("solving, s", *_GROWING)}
+                for k in range(2)
             )
-            growth = [large[key] / small[key] for key in _GROWING]
+            growth = [
+                median(
+                    2 * runs[k][key] / (runs[k - 1][key] + runs[k + 1][key]) for k in range(1, len(runs), 2)
+                )
+                for key in _GROWING
+            ]
             fits = large["status"] == "converged" and large["peak memory, MB"] < 1000
             lines += [
                 [model, sizes[0], *small.values(), ""],

@@ -18,9 +18,11 @@ def numbers(value: ArrayLike, *key: str, infinite: bool = False) -> Array:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError("expected numbers, in rows of equal length", *key) from None
+    if np.isfinite(array).all():
+        return array
     if np.isnan(array).any():
         raise InputError("expected numbers, found NaN or an empty value", *key)
-    if not infinite and np.isinf(array).any():
+    if not infinite:
         raise InputError("expected finite numbers, found infinity", *key)
     return array
 

@@ -50,7 +50,10 @@ class Group(ABC):
         shares: Array,
         weights: Sequence[Sequence[float]],
     ) -> None:
-        """`blocks` is the block diagonal of the A_i, dense or sparse; `weights` lists each player's edges."""
+        """`blocks` is the block diagonal of the A_i, dense or sparse; `weights` lists each player's edges.
+
+        The lines of `blocks`, `shares` and `weights` may be in any one order of the players.
+        """
         self.names = [player.name for player in players]
         self.shares = shares
         self._players = players

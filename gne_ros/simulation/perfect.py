@@ -38,11 +38,13 @@ def solve(
     The keywords override `game.solver`. `watch` is called with the rounds that a monitor would log.
     """
     game = with_theorem_steps(game.with_solver(method=method, tolerance=tolerance, max_rounds=max_rounds))
-    group, iteration = Stacked(game), None
+    depth, parents, shape = _grow_tree(game.multiplier_graph)
+    group, iteration = Stacked(game, list(depth)), None  # so ordered, the tree is read straight through
+    group.join_tree(parents)
     try:
         with np.errstate(all="ignore"):
             iteration = Iteration(group, game.solver, logging=watch is not None)
-            detail = _run(game, group, iteration, watch)
+            detail = _run(game, group, iteration, shape, watch)
     except (UserCodeError, Overflow) as error:
         outcome = Outcome.DIVERGED if isinstance(error, Overflow) else Outcome.FAILED
         x, lam = iteration.iterate[:2] if iteration else (group.start, 0 * group.shares)
@@ -52,14 +54,19 @@ def solve(
     return _result(game, iteration.sample.iterate[0], iteration.verdict, detail)
 
 
-def _run(game: Game, group: Stacked, iteration: Iteration, watch: Callable[[Progress], None] | None) -> str:
+def _run(
+    game: Game,
+    group: Stacked,
+    iteration: Iteration,
+    constant: dict[str, Any],
+    watch: Callable[[Progress], None] | None,
+) -> str:
     rows = len(game.constraints)
     judge, tallies, verdicts = (
         Judge(game.solver, game.constraints, len(game.players)),
         tally_layout(rows),
         verdict_layout(rows),
     )
-    constant = _grow_tree(game.multiplier_graph, group)
     constant["stated_shares"] = signs(game.constraints) * group.shares.sum(0)
     observer, figures, shown = Observer(game.topology()) if watch else None, kkt.layout(rows), -1
 
@@ -67,7 +74,7 @@ def _run(game: Game, group: Stacked, iteration: Iteration, watch: Callable[[Prog
         nonlocal shown
         if watch and observer and sample.round > shown:
             shown, total = sample.round, figures.unpack(figures.pack(sample.figures))
-            watch(observer.measure(1, sample.round, *sample.iterate[:2], total))
+            watch(observer.measure(1, sample.round, sample.iterate[0], sample.iterate[1][group.lines], total))
 
     while not iteration.ended:
         sampled = iteration.round
@@ -82,18 +89,15 @@ def _run(game: Game, group: Stacked, iteration: Iteration, watch: Callable[[Prog
     return judge.detail
 
 
-def _grow_tree(graph: nx.Graph, group: Stacked) -> dict[str, Any]:
-    """Give the group the tree that the players would grow. Returns what they would tally about it."""
+def _grow_tree(graph: nx.Graph) -> tuple[dict[str, int], dict[str, str], dict[str, Any]]:
+    """The tree that the players would grow: depths, breadth first; parents; and their tally of its shape."""
     claimants, claimed = _first_claims(graph)
     root = max(claimants, key=lambda v: rank(v, len(graph[v]), claimed))
     depth = nx.single_source_shortest_path_length(graph, root)
-    group.join_tree({v: next(u for u in graph[v] if depth[u] < depth[v]) for v in graph if depth[v]})
+    parents = {v: next(u for u in graph[v] if depth[u] < depth[v]) for v in graph if depth[v]}
     gaps = sum((depth[a] - depth[b]) ** 2 for a, b in graph.edges)
-    return {
-        "claimed": claimed,
-        "height": max(depth.values()),
-        "depths": (sum(depth.values()), sum(d * d for d in depth.values()), gaps),
-    }
+    depths = (sum(depth.values()), sum(d * d for d in depth.values()), gaps)
+    return depth, parents, {"claimed": claimed, "height": max(depth.values()), "depths": depths}
 
 
 def _first_claims(graph: nx.Graph) -> tuple[list[str], int]:

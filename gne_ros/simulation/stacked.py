@@ -19,21 +19,24 @@ _BATCH = 12_000  # players times rows: so many at a time keep a step's intermedi
 
 
 class Stacked(Group):
-    def __init__(self, game: Game) -> None:
+    """The players' lines are in the given `order`; `lines` picks them out in the game's."""
+
+    def __init__(self, game: Game, order: Sequence[str]) -> None:
         players, graph, rows = list(game.players.values()), game.multiplier_graph, game.constraints
         where, sign = stack.spans(game), signs(rows)
         entries = stack.row_matrix(game).tocoo()
-        owner = np.repeat(np.arange(len(players)), [player.size for player in players])
+        self._index = {name: k for k, name in enumerate(order)}
+        self.lines = np.array([self._index[name] for name in game.players])
+        owner = np.repeat(self.lines, [player.size for player in players])
         blocks = sparse.csc_matrix(
             (sign[entries.row] * entries.data, (owner[entries.col] * len(rows) + entries.row, entries.col)),
             (len(players) * len(rows), len(owner)),
         )
-        shares = sign * np.array([list(game.shares(name).values()) for name in game.players])
-        weights = [[edge["weight"] for edge in graph[name].values()] for name in game.players]
+        shares = sign * np.array([list(game.shares(name).values()) for name in order])
+        weights = [[edge["weight"] for edge in graph[name].values()] for name in order]
         super().__init__(players, rows, blocks, shares, weights)
         self._direct, self._effect, self._adds, self._c = stack.linear_part(game)
-        self._index = {name: k for k, name in enumerate(self.names)}
-        links = self._links([(a, b) for a in self.names for b in graph[a]], np.concatenate([EMPTY, *weights]))
+        links = self._links([(a, b) for a in order for b in graph[a]], np.concatenate([EMPTY, *weights]))
         self._laplacians = {
             True: sparse.diags(self.weighted_degree[:, 0]) - links,
             False: sparse.diags(self.degree[:, 0]) - links.sign(),

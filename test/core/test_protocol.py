@@ -119,12 +119,13 @@ def test_everyone_stops_at_one_round_and_goes_quiet():
 
 
 def test_the_monitor_sees_what_solve_logs():
-    game, logged = load("river_basin"), []
+    game, logged = sharing(range(10, 19), 90, "path"), []
     solve(game, watch=logged.append)
     fleet, observer = Fleet(game, loss=0.2), Observer(game.topology())
     fleet.settle()
     seen = [p for status in fleet.sent if isinstance(status, PlayerStatus) for p in observer.receive(status)]
     assert [p.round for p in seen] == [p.round for p in logged]
+    assert np.allclose([p.multipliers for p in seen], [p.multipliers for p in logged], rtol=0, atol=1e-7)
     for key in ("step_length", "disagreement", "violation", "complementarity"):
         assert [getattr(p, key) for p in seen] == pytest.approx([getattr(p, key) for p in logged], abs=1e-7)
     for before, after in zip(seen[:30], seen[1:], strict=False):

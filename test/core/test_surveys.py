@@ -69,7 +69,8 @@ def test_keenness_is_that_of_the_entry_first_freed():
         quadratic("empty", 1, 0, box, {"up": 1, "mixed": -1}),
         quadratic("round", 1, 0, Ball(0, 1), {"other": 1}),
     ]
-    group = Stacked(Game(players, [Constraint(row, "max", 1) for row in ("up", "mixed", "other", "unused")]))
+    game = Game(players, [Constraint(row, "max", 1) for row in ("up", "mixed", "other", "unused")])
+    group = Stacked(game, sorted(game.players))
     rise, fall = dead_zone.keenness(group, np.array([1.0, 1, 0, 1]), np.array([-10.0, -8, 3, -5])).reshape(
         2, 4
     )
