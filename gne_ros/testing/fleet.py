@@ -63,6 +63,7 @@ class Fleet:
         self._namespace, self._ros_args = join_namespace(namespace), tuple(ros_args)
         self._killed: set[str] = set()
         self._revisions: dict[str, tuple[int, int]] = {}
+        self._new_bridges: dict[str, float] = {}  # when each was restarted
         self._limit = math.nan
         require_ros()
         from gne_ros.nodes.robots.probe import Probe
@@ -192,7 +193,13 @@ class Fleet:
 
     def wait_for_handover(self, timeout: float | None = None) -> float:
         """Return a time.monotonic() from which the last `set_site_limit` is certain to hold."""
-        self.wait_until(lambda: self._reported("ceiling"), f"the handover to {self._limit:g} W", timeout)
+
+        def ended() -> bool:
+            # A new bridge may meet its peers before it meets the probe, whose `load` is stale until then.
+            heard = (self.robots[name].setpoint.between(start) for name, start in self._new_bridges.items())
+            return self._reported("ceiling") and all(heard)
+
+        self.wait_until(ended, f"the handover to {self._limit:g} W", timeout)
         return time.monotonic()
 
     def kill(self, name: str, node: str) -> None:
@@ -206,6 +213,8 @@ class Fleet:
         """Start such a node anew, with no memory."""
         self.kill(name, node)
         self._start(self._process(name, node))
+        if node == "bridge":
+            self._new_bridges[name] = time.monotonic()
 
     def logs(self) -> str:
         return "\n".join(f"--- {name}\n{self._supervisor.log(name)}" for name in self._processes)
