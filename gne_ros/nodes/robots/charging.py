@@ -25,7 +25,8 @@ from gne_ros.protocol.handover import Handover
 from gne_ros.protocol.handover_table import Claim, Gossip
 from gne_ros.protocol.messages import Equilibrium, State
 
-_MARGIN = 0.25  # of a slot at full power, asked for on top of the need: solves and handovers take time
+# Solves and handovers take time, so some time at full power is asked for on top of the need.
+_MARGIN, _LEAST_MARGIN = 0.25, 2.5  # of a slot; and in seconds, up to half a slot
 _TOP_UP = 0.02  # of the capacity: a charged battery may fall this far before it asks again
 _SURPRISE = 0.05  # of the capacity: a need that is this far off the plan's does not wait for the next slot
 _METER_ERROR = 0.05  # of the greatest power
@@ -157,7 +158,8 @@ class ChargingBridge(Bridge):
         if asked == self._asked and abs(need - self._need) < _SURPRISE * charger.capacity:
             return
         self._asked, self._need = asked, need
-        total = min(need / charger.hours + _MARGIN * charger.max_power, upper.sum())
+        margin = max(_MARGIN, min(_LEAST_MARGIN / charger.slot_length, 0.5))
+        total = min(need / charger.hours + margin * charger.max_power, upper.sum())
         least = 0.0 if self._relaxed else total
         self.link.want({"set.upper": upper, "set.min_total": least, "set.max_total": total})
         self.link.want({"cost.c": self._price - charger.urgency * self._relaxed})
