@@ -36,11 +36,14 @@ def check_formation(fleet, expected):
     assert max(map(math.dist, points, points[1:] + points[:1])) <= RANGE * (1 + 1e-5)
 
 
-def test_six_robots_reach_their_formation_and_follow_a_goal_that_moves(start_fleet):
+def test_six_robots_reach_their_formation_and_follow_a_goal_that_moves(start_fleet, pytestconfig):
     fleet = start_fleet("formation")
     fleet.wait_until(lambda: all(robot.position for robot in fleet.robots.values()), "odometry")
     goals = {name: settings["goal"] for name, settings in fleet.game.settings.items()}
-    positions = {name: robot.position[0][1] for name, robot in fleet.robots.items()}
+    # A simulated robot may have set off before its first odometry is heard here.
+    positions = {name: settings["position"] for name, settings in fleet.game.settings.items()}
+    for name in (*pytestconfig.getoption("gne_real"), *pytestconfig.getoption("gne_onboard")):
+        positions[name] = fleet.robots[name].position[0][1]
     first = places(fleet, goals, positions)
     check_formation(fleet, first)
 
