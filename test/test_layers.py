@@ -12,7 +12,7 @@ import gne_ros
 PACKAGE = Path(__file__).parents[1] / "gne_ros"
 LAYERS = [
     *("cli", "testing", "report", "bringup", "nodes", "simulation"),
-    *("scenario", "record", "protocol", "methods", "models", "game"),
+    *("scenario", "record", "robots", "protocol", "methods", "models", "game"),
 ]
 GENERATED = {"msg", "srv"}
 
@@ -41,9 +41,16 @@ def test_imports_point_down(layer):
         assert top != "rclpy" or layer == "nodes", f"{path} imports rclpy"
 
 
-def test_the_protocol_has_no_clock_thread_or_socket():
+@pytest.mark.parametrize("layer", ["protocol", "robots"])
+def test_what_decides_has_no_clock_thread_socket_or_file(layer):
     forbidden = {"time", "datetime", "threading", "asyncio", "socket", "os", "subprocess", "pickle"}
-    assert not [found for found in imports("protocol") if found[1].split(".")[0] in forbidden]
+    forbidden |= {"pathlib", "io", "logging"}
+    assert not [found for found in imports(layer) if found[1].split(".")[0] in forbidden]
+
+
+def test_only_tests_import_the_test_kit():
+    others = (found for layer in set(LAYERS) - {"testing"} for found in imports(layer))
+    assert not [found for found in others if found[1].startswith("gne_ros.testing")]
 
 
 def test_solve_imports_no_ros():

@@ -48,8 +48,8 @@ def main(args: argparse.Namespace) -> int:
 
 def run_loop(game: "Game", args: argparse.Namespace) -> int:
     """`gne run --robots`. The exit code is 0 only if every robot has arrived, or was charged in time."""
+    from gne_ros.bringup.loop import close_loop
     from gne_ros.cli.common import print_result, print_table
-    from gne_ros.testing.loop import close_loop
 
     result, robots = close_loop(game, args)
     late = [name for name, figures in robots.items() if not figures["done"]]

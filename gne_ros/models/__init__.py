@@ -1,31 +1,18 @@
 """Named games, written in their own field's terms.
 
-A model is a function from the keys under a scenario's `model:` to a `Model`. To add one, list it in `MODELS`.
+A model is a plain function from numbers to a `Model`. scenario/models.py reads and checks its keys.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
-from gne_ros.models.fields import Fields
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
-
-MODELS = {
-    "cournot": ("cournot", "build"),
-    "random_cournot": ("cournot", "build_random"),
-    "demand_response": ("demand_response", "build"),
-    "rate_control": ("rate_control", "build"),
-    "river_basin": ("river_basin", "build"),
-    "charging": ("charging", "build"),
-    "random_charging": ("charging", "build_random"),
-    "formation": ("formation", "build"),
-}
 
 
 @dataclass(frozen=True)
@@ -44,8 +31,3 @@ class Model:
         game = Game(self.players, self.constraints, self.graph, name=name, solver=solver)
         game.settings, game.monitor_settings = self.settings, self.monitor_settings
         return game
-
-
-def build(spec: Fields) -> Model:
-    module, function = MODELS[spec.choice("type", MODELS)]
-    return getattr(import_module(f"gne_ros.models.{module}"), function)(spec)

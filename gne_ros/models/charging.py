@@ -20,13 +20,9 @@ from gne_ros.game.costs import TotalsCost
 from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal
 from gne_ros.models import Model
-from gne_ros.models.fields import MOST_PLAYERS, Fields
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
-
-_MOST_SLOTS = 288  # a day, five minutes at a time
-_ROBOT_KEYS = ("capacity", "charge", "target", "deadline", "max_power")
 
 
 @dataclass(frozen=True)
@@ -40,28 +36,6 @@ class Charger:
     max_power: float
     slot_length: float
     urgency: float = 0.0  # what a unit of energy is worth when there is too little: above any price
-
-    @classmethod
-    def read(cls, robot: Fields, slots: int, slot_length: float, urgency: float = 0.0) -> "Charger":
-        charger = cls(
-            capacity=robot.number("capacity", above=0),
-            charge=robot.number("charge"),
-            target=robot.number("target", 0.9),
-            deadline=robot.number("deadline", slots * slot_length),
-            max_power=robot.number("max_power", above=0),
-            slot_length=slot_length,
-            urgency=urgency,
-        )
-        if fault := charger.fault(slots):
-            raise robot.error(*fault)
-        return charger
-
-    @classmethod
-    def from_settings(cls, settings: Fields, slots: int) -> "Charger":
-        settings.only("model", "slot_length", "urgency", *_ROBOT_KEYS)
-        return cls.read(
-            settings, slots, settings.number("slot_length", above=0), settings.number("urgency", above=0)
-        )
 
     def fault(self, slots: int) -> tuple[str, str] | None:
         """What is wrong, if anything: the cause, and the key."""
@@ -92,41 +66,12 @@ class Charger:
         return np.where(ahead <= (self.due - 1 - slot) % slots, self.max_power, 0.0)
 
 
-def build(spec: Fields) -> Model:
-    spec.only("type", "slots", "slot_length", "site_limit", "price", "price_rise", "wear", "robots")
-    slots = spec.whole("slots", least=1, most=_MOST_SLOTS)
-    slot_length = spec.number("slot_length", above=0)
-    chargers = {}
-    for name, robot in spec.players("robots", *_ROBOT_KEYS):
-        charger = chargers[name] = Charger.read(robot, slots, slot_length)
-        need, most = charger.need(charger.charge), charger.due * charger.hours * charger.max_power
-        if need > most * (1 + 1e-12):
-            cause = f"the robot needs {need:.4g} Wh, but at max_power it gets only {most:.4g} Wh by then"
-            raise robot.error(cause, "deadline")
-    return _model(
-        chargers,
-        site_limit=spec.number("site_limit", above=0),
-        price=spec.vector("price", slots, 0.1),
-        price_rise=spec.number("price_rise", 0.1, above=0),
-        wear=spec.number("wear", 0.05, least=0),
-    )
-
-
-def build_random(spec: Fields) -> Model:
-    spec.only("type", "players", "slots", "seed")
-    return _random(
-        spec.whole("players", least=1, most=MOST_PLAYERS),
-        spec.whole("slots", 24, least=1, most=_MOST_SLOTS),
-        spec.whole("seed", 0, least=0),
-    )
-
-
 def random_game(players: int, slots: int = 24, seed: int = 0) -> "Game":
     """A depot's day, drawn from the seed. It is feasible, and the site limit binds in the cheap hours."""
-    return _random(players, slots, seed).game("random_charging")
+    return random_model(players, slots, seed).game("random_charging")
 
 
-def _random(players: int, slots: int, seed: int) -> Model:
+def random_model(players: int, slots: int, seed: int) -> Model:
     from gne_ros.models.graphs import random_graph
 
     rng = np.random.default_rng(seed)
@@ -142,10 +87,10 @@ def _random(players: int, slots: int, seed: int) -> Model:
         for k, (size, level, count, most) in enumerate(columns, 1)
     }
     price = 0.2 - 0.08 * np.cos(2 * np.pi * (np.arange(slots) / slots - 0.2))
-    return _model(chargers, 1.15 * even.sum(), price, 0.1, 0.05, random_graph(list(chargers), rng))
+    return model(chargers, 1.15 * even.sum(), price, 0.1, 0.05, random_graph(list(chargers), rng))
 
 
-def _model(
+def model(
     chargers: Mapping[str, Charger],
     site_limit: float,
     price: Array,

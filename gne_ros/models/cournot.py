@@ -3,17 +3,17 @@
 Firm i pays quadratic_cost (sum x)^2 + linear_cost'x, and earns price - slope * (total supply) on each unit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gne_ros.game.constraints import Constraint
+from gne_ros.game.arrays import Array
 from gne_ros.game.sets import Box
 from gne_ros.models import Model
-from gne_ros.models.fields import MOST_PLAYERS, Fields
 from gne_ros.models.graphs import random_graph
-from gne_ros.models.markets import Seller, check_room, players
+from gne_ros.models.markets import Market, Seller
+from gne_ros.models.markets import model as market_model
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
@@ -23,35 +23,14 @@ _PAPER_EDGES = [*((k, k % 20 + 1) for k in range(1, 21)), (2, 15), (6, 13)]
 _PAPER_CROWD = 32 / 7  # deliveries to a market
 
 
-def build(spec: Fields) -> Model:
-    spec.only("type", "markets", "firms")
-    spec.raw("markets")
-    markets = dict(spec.entries("markets", "capacity", "price", "slope"))
-    firms = dict(spec.players("firms", "markets", "max_delivery", "quadratic_cost", "linear_cost"))
-    served = {name: firm.names("markets", among=markets) for name, firm in firms.items()}
-    check_room([len(mine) for mine in served.values()], len(markets), *spec.key, "firms")
-    sellers = {}
-    for name, firm in firms.items():
-        if not (size := len(served[name])):
-            raise firm.error("a firm needs at least one market", "markets")
-        sellers[name] = Seller(
-            served[name],
-            np.full((size, size), 2 * firm.number("quadratic_cost", 0.0, least=0)),
-            firm.vector("linear_cost", size, 0.0),
-            Box(0.0, firm.vector("max_delivery", size, np.inf, least=0, infinite=True)),
-        )
-    price = np.array([market.number("price") for market in markets.values()])
-    slope = np.array([market.number("slope", least=0) for market in markets.values()])
-    rows = [Constraint(name, "max", market.number("capacity", least=0)) for name, market in markets.items()]
-    return Model(players(sellers, list(markets), price, slope), rows)
+def firm(markets: Sequence[str], quadratic_cost: float, linear_cost: Array, max_delivery: Array) -> Seller:
+    Q = np.full((len(markets), len(markets)), 2 * quadratic_cost)
+    return Seller(markets, Q, linear_cost, Box(0.0, max_delivery))
 
 
-def build_random(spec: Fields) -> Model:
-    spec.only("type", "players", "markets", "seed")
-    count = spec.whole("players", least=1, most=MOST_PLAYERS)
-    markets = spec.whole("markets", 24, least=1, most=1000)
-    check_room([3] * count, markets, *spec.key, "players")
-    return _random(count, markets, spec.whole("seed", 0))
+def model(firms: Mapping[str, Seller], markets: Mapping[str, Market], graph: Any = "ring") -> Model:
+    """A market's bound is its capacity."""
+    return market_model(firms, markets, "max", graph)
 
 
 def paper_draw(seed: int) -> "Game":
@@ -68,10 +47,10 @@ def random_game(players: int, markets: int = 24, seed: int = 0) -> "Game":
     delivery also has a quadratic cost of its own. Without it only the slopes would make a firm prefer one
     market to another, and the game's strong monotonicity would fall with the number of firms.
     """
-    return _random(players, markets, seed).game(f"cournot{players}")
+    return random_model(players, markets, seed).game(f"cournot{players}")
 
 
-def _random(count: int, markets: int, seed: int) -> Model:
+def random_model(count: int, markets: int, seed: int) -> Model:
     rng = np.random.default_rng(seed)
     sizes = np.minimum(rng.integers(1, 4, count), markets)
     served = [sorted(rng.choice(markets, size, replace=False).tolist()) for size in sizes]
@@ -99,5 +78,4 @@ def _draw(
         )
         for k, mine in enumerate(served)
     }
-    rows = [Constraint(name, "max", bound) for name, bound in zip(markets, capacity, strict=True)]
-    return Model(players(sellers, markets, price, slope), rows, graph)
+    return model(sellers, dict(zip(markets, map(Market, capacity, price, slope), strict=True)), graph)

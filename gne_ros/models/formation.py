@@ -9,6 +9,7 @@ Lengths are in metres.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,6 @@ from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.player import Player
 from gne_ros.models import Model
-from gne_ros.models.fields import Fields
 
 _S = math.sqrt(0.5)
 _SIDES = {
@@ -31,7 +31,6 @@ _SIDES = {
     "s": (0, -1),
     "se": (_S, -_S),
 }
-_ROBOT_KEYS = ("position", "goal", "weight", "travel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,33 +43,15 @@ class Mover:
     weight: float
     travel: float
 
-    @classmethod
-    def read(cls, robot: Fields, frame: str) -> "Mover":
-        return cls(
-            frame=frame,
-            position=robot.vector("position", 2),
-            goal=robot.vector("goal", 2) if "goal" in robot else None,
-            weight=robot.number("weight", 1.0, above=0),
-            travel=robot.number("travel", 0.05, least=0),
-        )
-
-    @classmethod
-    def from_settings(cls, settings: Fields) -> "Mover":
-        settings.only("model", "frame", *_ROBOT_KEYS)
-        return cls.read(settings, settings.text("frame", "map"))
-
     def linear_term(self, goal: Array | None, position: Array) -> Array:
         """The cost's c: all of it that changes with the goal and the position."""
         return -self.weight * (position if goal is None else goal) - self.travel * position
 
 
-def build(spec: Fields) -> Model:
-    spec.only("type", "frame", "range", "cohesion", "links", "robots")
-    frame = spec.text("frame", "map")
-    movers = {name: Mover.read(robot, frame) for name, robot in spec.players("robots", *_ROBOT_KEYS)}
-    links = _links(spec, list(movers))
-    cohesion = spec.number("cohesion", 0.1, least=0)
-
+def model(
+    movers: Mapping[str, Mover], links: Mapping[tuple[str, str], float], cohesion: float, frame: str
+) -> Model:
+    """`links` gives each link's range."""
     rows = []
     uses: dict[str, dict[str, Array]] = {name: {} for name in movers}
     coupling: dict[str, dict[str, Array]] = {name: {} for name in movers}
@@ -91,27 +72,3 @@ def build(spec: Fields) -> Model:
         settings[name] = {"model": "formation", **given}
     shown = {"model": "formation", "frame": frame, "links": [list(link) for link in links]}
     return Model(players, rows, list(links), settings=settings, monitor_settings=shown)
-
-
-def _links(spec: Fields, names: list[str]) -> dict[tuple[str, str], float]:
-    """Each link and its range. With none given, the robots form a ring."""
-    import networkx as nx
-
-    usual = spec.number("range", above=0)
-    ring = list(zip(names, names[1:] + names[:1] * (len(names) > 2), strict=False))
-    links: dict[tuple[str, str], float] = {}
-    for k, (a, b, *own) in enumerate(spec.pairs("links") if "links" in spec else ring):
-        for end in (a, b):
-            if end not in names:
-                raise spec.error(f"there is no robot named {end!r}", "links", k)
-        if a == b or (a, b) in links or (b, a) in links:
-            raise spec.error(f"{a} is linked to {'itself' if a == b else b + ' twice'}", "links", k)
-        links[a, b] = own[0] if own else usual
-        if links[a, b] <= 0:
-            raise spec.error(f"a link's range must be above 0, found {links[a, b]:g}", "links", k)
-    graph = nx.Graph(list(links))
-    graph.add_nodes_from(names)
-    joined = nx.node_connected_component(graph, names[0])
-    if apart := [name for name in names if name not in joined]:
-        raise spec.error(f"no chain of links joins {apart[0]} to {names[0]}", "links")
-    return links

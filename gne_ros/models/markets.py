@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import TotalsCost
-from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import ConvexSet
-from gne_ros.models.fields import MOST_ENTRIES
+from gne_ros.models import Model
+
+
+@dataclass(frozen=True)
+class Market:
+    """A unit sells for price - slope * (total supply). `bound` limits that total."""
+
+    bound: float
+    price: float
+    slope: float
 
 
 @dataclass(frozen=True)
@@ -24,16 +33,12 @@ class Seller:
     set: ConvexSet
 
 
-def check_room(sizes: Sequence[int], markets: int, *key: str | int) -> None:
-    entries = sum(size * (size + 2 * markets) for size in sizes)
-    if entries > MOST_ENTRIES:
-        raise InputError(f"the game needs {entries:,} matrix entries; the limit is {MOST_ENTRIES:,}", *key)
-
-
-def players(
-    sellers: Mapping[str, Seller], markets: Sequence[str], price: Array, slope: Array
-) -> list[Player]:
-    """Each pays its own cost and earns (price - slope * total) on what it sells. Each market is a row."""
+def model(
+    sellers: Mapping[str, Seller], markets: Mapping[str, Market], kind: str, graph: Any = "ring"
+) -> Model:
+    """Each pays its own cost, and earns the price on what it sells. Each market is a row of `kind`."""
+    names = list(markets)
+    price, slope = (np.array([getattr(m, key) for m in markets.values()]) for key in ("price", "slope"))
     index = {market: k for k, market in enumerate(markets)}
     adds: dict[str, Array] = {}
     made = []
@@ -44,5 +49,5 @@ def players(
         cost = TotalsCost(
             seller.Q + np.diag(2 * slope[mine]), seller.c - price[mine], block.T * slope, adds, name
         )
-        made.append(Player(name, size, cost, seller.set, {markets[k]: block[k] for k in mine}))
-    return made
+        made.append(Player(name, size, cost, seller.set, {names[k]: block[k] for k in mine}))
+    return Model(made, [Constraint(name, kind, market.bound) for name, market in markets.items()], graph)

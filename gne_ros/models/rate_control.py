@@ -4,7 +4,8 @@ Source i gains utility * log(1 + rate) on each route. On each link it pays its o
 unit delay, delay * (load / capacity)^2.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,15 @@ from gne_ros.game.costs import Others, PythonCost
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
 from gne_ros.models import Model
-from gne_ros.models.fields import MOST_ENTRIES, Fields
+
+Routes = Sequence[Sequence[str]]  # each a list of links
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    routes: Routes
+    utility: Array
+    max_rate: Array
 
 
 def _traffic(x: Array, others: Others, routes: Any, rivals: Mapping[str, Any]) -> tuple[Array, Array]:
@@ -34,51 +43,43 @@ def gradient(x: Array, others: Others, utility: Any, steepness: Any, routes: Any
     return (steepness * load * (load + 2 * own)) @ np.asarray(routes) - utility / (1 + x)
 
 
-def build(spec: Fields) -> Model:
-    spec.only("type", "links", "sources")
-    spec.raw("links")
-    links = dict(spec.entries("links", "capacity", "delay"))
-    capacity = {name: link.number("capacity", above=0) for name, link in links.items()}
-    steepness = {
-        name: link.number("delay", least=0) / capacity[name] / capacity[name] for name, link in links.items()
-    }
-    sources = dict(spec.players("sources", "routes", "utility", "max_rate"))
-    routes = {name: _routes(source, links) for name, source in sources.items()}
+def _crossings(routes: Mapping[str, Routes]) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """The links of each source, and the sources on each link."""
     taken = {
         name: list(dict.fromkeys(link for route in mine for link in route)) for name, mine in routes.items()
     }
-    users: dict[str, list[str]] = {link: [] for link in links}
+    users: dict[str, list[str]] = {}
     for name, mine in taken.items():
         for link in mine:
-            users[link].append(name)
+            users.setdefault(link, []).append(name)
+    return taken, users
+
+
+def entries(routes: Mapping[str, Routes]) -> int:
+    """How many matrix entries the costs of sources with these routes hold, at most."""
+    taken, users = _crossings(routes)
     crowd = {link: sum(len(routes[name]) for name in names) for link, names in users.items()}
-    if sum(len(mine) * sum(crowd[link] for link in mine) for mine in taken.values()) > MOST_ENTRIES:
-        raise spec.error(
-            f"too many sources share links: the limit is {MOST_ENTRIES:,} matrix entries", "sources"
-        )
+    return sum(len(mine) * sum(crowd[link] for link in mine) for mine in taken.values())
+
+
+def model(sources: Mapping[str, Source], capacity: Mapping[str, float], delay: Mapping[str, float]) -> Model:
+    """`capacity` and `delay` are the links'."""
+    taken, users = _crossings({name: source.routes for name, source in sources.items()})
 
     def block(name: str, over: list[str]) -> list[list[float]]:
-        return [[float(link in route) for route in routes[name]] for link in over]
+        return [[float(link in route) for route in sources[name].routes] for link in over]
 
     players = []
     for name, source in sources.items():
-        size, mine = len(routes[name]), taken[name]
+        mine = taken[name]
         rivals = {other: block(other, mine) for link in mine for other in users[link] if other != name}
         params = {
-            "utility": source.vector("utility", size, above=0).tolist(),
-            "steepness": [steepness[link] for link in mine],
+            "utility": source.utility.tolist(),
+            "steepness": [delay[link] / capacity[link] / capacity[link] for link in mine],
             "routes": block(name, mine),
             "rivals": rivals,
         }
-        box = Box(0.0, source.vector("max_rate", size, np.inf, least=0, infinite=True))
+        cost = PythonCost(gradient, value, tuple(rivals), params)
         uses = dict(zip(mine, block(name, mine), strict=True))
-        players.append(Player(name, size, PythonCost(gradient, value, tuple(rivals), params), box, uses))
+        players.append(Player(name, len(source.routes), cost, Box(0.0, source.max_rate), uses))
     return Model(players, [Constraint(name, "max", bound) for name, bound in capacity.items()])
-
-
-def _routes(source: Fields, links: Mapping[str, Fields]) -> list[list[str]]:
-    given = source.raw("routes")
-    if not isinstance(given, list) or not given or not all(isinstance(r, list) and r for r in given):
-        raise source.error("expected a list of routes, each a list of links: [[a, b], [c]]", "routes")
-    numbered = Fields({str(k): route for k, route in enumerate(given)}, *source.key, "routes")
-    return [numbered.names(k, among=links) for k in numbered]

@@ -4,6 +4,9 @@ Mill i pays quadratic_cost x^2 + linear_cost x, and earns price - slope * (total
 adds emission * transport[station] to the reading at each station.
 """
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
 from gne_ros.game.constraints import Constraint
@@ -11,24 +14,22 @@ from gne_ros.game.costs import TotalsCost
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
 from gne_ros.models import Model
-from gne_ros.models.fields import Fields
 
 
-def build(spec: Fields) -> Model:
-    spec.only("type", "price", "slope", "stations", "mills")
-    price, slope = spec.number("price"), spec.number("slope", least=0)
-    rows = [
-        Constraint(name, "max", at.number("limit", least=0)) for name, at in spec.entries("stations", "limit")
-    ]
-    mills = spec.players("mills", "quadratic_cost", "linear_cost", "emission", "transport")
-    adds = {name: np.ones((1, 1)) for name, _ in mills}
+@dataclass(frozen=True)
+class Mill:
+    quadratic_cost: float
+    linear_cost: float
+    emission: float
+    transport: Mapping[str, float]  # by station
+
+
+def model(mills: Mapping[str, Mill], limits: Mapping[str, float], price: float, slope: float) -> Model:
+    """`limits` are the stations'."""
+    adds = {name: np.ones((1, 1)) for name in mills}
     players = []
-    for name, mill in mills:
-        Q = 2 * (mill.number("quadratic_cost", 0.0, least=0) + slope)
-        cost = TotalsCost(Q, mill.number("linear_cost", 0.0) - price, slope, adds, name)
-        emission = mill.number("emission", least=0)
-        transport = mill.section("transport").only(*(row.name for row in rows))
-        uses = {station: emission * transport.number(station, least=0) for station in transport}
-        with mill.blame():
-            players.append(Player(name, 1, cost, Box(0.0), uses))
-    return Model(players, rows)
+    for name, mill in mills.items():
+        cost = TotalsCost(2 * (mill.quadratic_cost + slope), mill.linear_cost - price, slope, adds, name)
+        uses = {station: mill.emission * part for station, part in mill.transport.items()}
+        players.append(Player(name, 1, cost, Box(0.0), uses))
+    return Model(players, [Constraint(name, "max", limit) for name, limit in limits.items()])

@@ -17,7 +17,7 @@ from typing import Any
 import yaml
 
 from gne_ros.game.errors import InputError
-from gne_ros.models.fields import Fields, Real, Whole, Word, shown
+from gne_ros.scenario.fields import Fields, Real, Whole, Word, shown
 
 VERSION = 1
 MOST_BYTES = 64 * 2**20

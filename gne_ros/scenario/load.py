@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gne_ros import models
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
 from gne_ros.game.graphs import SHAPES
-from gne_ros.models.fields import Fields, suggestion
-from gne_ros.scenario import sections
+from gne_ros.models import Model
+from gne_ros.scenario import models, sections
 from gne_ros.scenario.code import Library
 from gne_ros.scenario.document import check_version, opened
+from gne_ros.scenario.fields import Fields, suggestion
 from gne_ros.scenario.shipped import config_dir
 
 KEYS = ("version", "name", "constraints", "players", "model", "multiplier_graph", "solver")
@@ -54,7 +54,7 @@ def load(scenario: str | os.PathLike[str]) -> Game:
         return model.game(name, solver)
 
 
-def _named(top: Fields) -> models.Model:
+def _named(top: Fields) -> Model:
     for key in ("players", "constraints"):
         if key in top:
             raise top.error("the model makes these. Remove either this section or `model`", key)
@@ -65,11 +65,11 @@ def _named(top: Fields) -> models.Model:
         return models.build(spec)
 
 
-def _written_out(top: Fields, library: Library) -> models.Model:
+def _written_out(top: Fields, library: Library) -> Model:
     rows = sections.constraints(top)
     specs = top.players("players", *sections.PLAYER_KEYS)
     sections.sizes([spec for _, spec in specs], len(rows))
-    return models.Model([sections.player(name, spec, library) for name, spec in specs], rows)
+    return Model([sections.player(name, spec, library) for name, spec in specs], rows)
 
 
 def _graph(top: Fields, players: int) -> Any:

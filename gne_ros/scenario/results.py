@@ -5,9 +5,9 @@ from pathlib import Path
 from gne_ros.game.arrays import Array, vector
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
-from gne_ros.models.fields import Fields, suggestion
 from gne_ros.record import layout, reader
 from gne_ros.scenario.document import opened
+from gne_ros.scenario.fields import Fields, suggestion
 
 
 def load_result(path: Path, game: Game) -> tuple[dict[str, Array], dict[str, float]]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from virtual_site import SLOT_LENGTH, SLOTS, Bridge, Site
 
-from gne_ros.protocol.handover import Handover
-from gne_ros.protocol.handover_table import Claim, Gossip, merged, reservations
+from gne_ros.robots.handover import Handover
+from gne_ros.robots.handover_table import Claim, Gossip, merged, reservations
 from gne_ros.simulation.faults import Faults
 
 

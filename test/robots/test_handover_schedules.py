@@ -6,7 +6,7 @@ from functools import cache, partial
 import pytest
 from virtual_site import FAULTS_END, MAX_POWER, SLOTS, Overload, play, random_site, settle
 
-from gne_ros.protocol.handover import Handover
+from gne_ros.robots.handover import Handover
 
 SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 8)))
 

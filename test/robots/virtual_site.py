@@ -8,10 +8,10 @@ import random
 from dataclasses import replace
 from functools import partial
 
-from gne_ros.models import charging
-from gne_ros.models.fields import Fields
-from gne_ros.protocol.handover import Handover
 from gne_ros.protocol.messages import Equilibrium
+from gne_ros.robots.handover import Handover
+from gne_ros.scenario import models
+from gne_ros.scenario.fields import Fields
 from gne_ros.simulation.faults import Faults
 from gne_ros.simulation.network import VirtualFleet
 
@@ -90,8 +90,13 @@ class Site:
             }
             for name in self.names
         }
-        spec = {"slots": SLOTS, "slot_length": SLOT_LENGTH, "site_limit": self.first_limit}
-        model = charging.build(Fields(spec | {"robots": robots}))
+        spec = {
+            "type": "charging",
+            "slots": SLOTS,
+            "slot_length": SLOT_LENGTH,
+            "site_limit": self.first_limit,
+        }
+        model = models.build(Fields(spec | {"robots": robots}))
         # Each robot has prices of its own, so that power changes hands from one slot to the next.
         players = [
             replace(player, cost=replace(player.cost, c=[self.draw.uniform(0, 0.4) for _ in range(SLOTS)]))

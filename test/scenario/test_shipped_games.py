@@ -14,11 +14,12 @@ from scipy.optimize import least_squares
 
 from gne_ros import Solver, load, solve
 from gne_ros.game.stack import linear_gradient
-from gne_ros.models import MODELS, cournot
+from gne_ros.models import cournot
 from gne_ros.models.graphs import random_graph
 from gne_ros.scenario import sections
 from gne_ros.scenario.fingerprint import fingerprint
 from gne_ros.scenario.load import KEYS, shipped
+from gne_ros.scenario.models import MODELS
 from gne_ros.scenario.shipped import config_dir
 
 EXPECTED = yaml.safe_load((Path(__file__).parents[1] / "expected.yaml").read_text())
@@ -192,3 +193,17 @@ def test_the_schema_has_the_readers_keys():
     assert set(kinds("model")) == set(MODELS)
     for name, classes in (("set", sections.SETS), ("cost", sections.COSTS)):
         assert kinds(name) == {key: {field.name for field in fields(kind)} for key, kind in classes.items()}
+
+
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("charging", "ec2dd589c072"),
+        ("cournot20", "399a33dd5c53"),
+        ("demand_response", "c5db982c25a6"),
+        ("rate_control", "17dde8234917"),
+        ("river_basin", "9ad05db4a0c0"),
+    ],
+)
+def test_a_model_keeps_its_released_fingerprint(name, released):
+    assert fingerprint(load(name)) == released

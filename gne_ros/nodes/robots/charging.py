@@ -21,9 +21,9 @@ from gne_ros.models.charging import Charger
 from gne_ros.nodes import wire
 from gne_ros.nodes.robots.bridge import ERROR, OK, SENSOR, WARN, Bridge, Finding, declare_amount, every
 from gne_ros.nodes.robots.readings import charge_of, power_of
-from gne_ros.protocol.handover import Handover
-from gne_ros.protocol.handover_table import Claim, Gossip
 from gne_ros.protocol.messages import Equilibrium, State
+from gne_ros.robots.handover import Handover
+from gne_ros.robots.handover_table import Claim, Gossip
 
 # Solves and handovers take time, so some time at full power is asked for on top of the need.
 _MARGIN, _LEAST_MARGIN = 0.25, 2.5  # of a slot; and in seconds, up to half a slot

@@ -7,13 +7,13 @@ import sys
 import time
 from dataclasses import replace
 
+from gne_ros.bringup.fleet import Fleet, FleetError, ProcessDied
 from gne_ros.bringup.terminal import show, stdout_to_stderr
 from gne_ros.game.game import Game
 from gne_ros.game.result import Result
 from gne_ros.methods.iteration import RULES
 from gne_ros.protocol.messages import State
 from gne_ros.record.writer import check_writable
-from gne_ros.testing.fleet import Fleet, FleetError, ProcessDied
 
 Figures = dict[str, dict[str, object]]
 

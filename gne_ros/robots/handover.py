@@ -45,7 +45,7 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from operator import attrgetter
 
-from gne_ros.protocol.handover_table import Claim, Gossip, Table, merged, reservations
+from gne_ros.robots.handover_table import Claim, Gossip, Table, merged, reservations
 
 BEAT = 0.25  # seconds between messages when there is no news
 SILENCE = 3.0  # a bridge that has said nothing new for this long is silent
