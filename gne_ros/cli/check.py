@@ -8,7 +8,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gne_ros.cli.common import load_game
+from gne_ros.cli.common import add_tolerance_arguments, load_game
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.solver import METHODS
 
@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--result", type=Path, help="verify this too: the output of --json, or a run's folder"
     )
     parser.add_argument("--method", choices=METHODS, help="check for this method, not the scenario's")
-    parser.add_argument("--tolerance", type=float, help="the result's; 10 times as much is allowed")
+    add_tolerance_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     parser.set_defaults(max_rounds=None)
 

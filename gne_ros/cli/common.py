@@ -15,12 +15,20 @@ if TYPE_CHECKING:
     from gne_ros.game.game import Game
 
 _MOST_LINES = 100
+_SOLVER_FLAGS = ("method", "tolerance", "absolute_tolerance", "max_rounds")
+
+
+def add_tolerance_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tolerance", type=float, help="relative; an entry may be off by 10 times as much")
+    parser.add_argument(
+        "--absolute-tolerance", type=float, metavar="E", help="how far an entry may be off, in its own units"
+    )
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser, output: bool = True) -> None:
     parser.add_argument("scenario", help="a scenario file, or the name of a shipped one")
     parser.add_argument("--method", choices=METHODS, help="default: the scenario's, else auto")
-    parser.add_argument("--tolerance", type=float, help="relative KKT residual at which to stop")
+    add_tolerance_arguments(parser)
     parser.add_argument("--max-rounds", type=float, metavar="K", help="give up after K rounds")
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     if output:
@@ -34,7 +42,7 @@ def load_game(args: argparse.Namespace) -> "Game":
     with redirect_stdout(sys.stderr):  # what a user's module prints must not spoil --json
         game = load(args.scenario)
     try:
-        return game.with_solver(method=args.method, tolerance=args.tolerance, max_rounds=args.max_rounds)
+        return game.with_solver(**{key: getattr(args, key) for key in _SOLVER_FLAGS})
     except InputError as error:
         raise InputError(error.cause, f"--{error.key[0]}".replace("_", "-")) from None
 

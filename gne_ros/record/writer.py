@@ -19,6 +19,7 @@ import numpy as np
 
 from gne_ros.game.errors import InputError
 from gne_ros.game.result import Result
+from gne_ros.game.solver import without_unset
 from gne_ros.game.views import Topology
 from gne_ros.record import layout
 
@@ -176,7 +177,7 @@ def _header(topology: Topology) -> dict[str, Any]:
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "name": topology.name,
         "game": topology.game_id,
-        "solver": asdict(topology.solver) | {"tolerance": topology.solver.accuracy},
+        "solver": without_unset(asdict(topology.solver)) | {"tolerance": topology.solver.accuracy},
         "constraints": {row.name: row.kind for row in topology.constraints},
         "players": {name: int(size) for name, size in topology.sizes.items()},
         "multiplier_edges": listed(topology.multiplier_edges),

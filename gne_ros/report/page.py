@@ -112,7 +112,7 @@ def _settings(run: Run) -> str:
     steps = solver.get("steps") if solver["method"] != "auto" else None
     given = dict(steps) if isinstance(steps, dict) else {"steps": steps}
     given |= {"alpha": solver.get("alpha")} if solver["method"] == "inertial" else {}
-    given |= {"tolerance": solver["tolerance"]}
+    given |= {"tolerance": solver["tolerance"], "absolute tolerance": solver.get("absolute_tolerance")}
     words = [f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}" for k, v in given.items() if v is not None]
     method = [] if solver["method"] in run.label else [solver["method"]]
     return ", ".join([*method, *words, *["noisy gradients"] * bool(solver.get("noise"))])

@@ -12,8 +12,17 @@ import numpy as np
 
 from gne_ros.game.costs import TotalsCost
 from gne_ros.game.game import Game
+from gne_ros.game.solver import Solver, without_unset
 from gne_ros.scenario.code import Library, origin
 from gne_ros.scenario.excerpt import whole
+
+# The package's own functions count by these fixed digests and not by their file's text, so that an edit to
+# the file keeps the games' ids. Change a digest when its function computes something else.
+_RATE_CONTROL = "gne_ros.models.rate_control"
+_OWN_FUNCTIONS = {
+    (_RATE_CONTROL, "value"): "ef7eac6c179328c9b79a4304c2c18aec708bdd738d0fc8f5406a492d8c41383c",
+    (_RATE_CONTROL, "gradient"): "7101d581729fe70faa2cd5f434ce4626ea9cd126dbdc58e874dd50ff73d0a8bf",
+}
 
 
 def fingerprint(game: Game) -> str:
@@ -22,6 +31,8 @@ def fingerprint(game: Game) -> str:
 
     @cache
     def text(library: Library | None, place: str, name: str) -> str:
+        if own := _OWN_FUNCTIONS.get((place, name)):
+            return own
         if library is None:
             file = Path(getattr(sys.modules.get(place), "__file__", None) or place)
             sources = [Library(file.parent).source(file.name) if file.suffix == ".py" else place]
@@ -37,6 +48,8 @@ def fingerprint(game: Game) -> str:
             return text(code.library, code.place, code.name)
         if isinstance(value, TotalsCost):
             return [value.Q, value.c, value.effect, value.adds[value.owner]]
+        if isinstance(value, Solver):
+            return [type(value).__name__, *without_unset(vars(value)).values()]
         if is_dataclass(value):
             return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
         return dict(value) if hasattr(value, "items") else type(value).__name__

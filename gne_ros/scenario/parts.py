@@ -10,12 +10,12 @@ from typing import Any
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.player import Player, check_name
-from gne_ros.game.solver import Solver, TheoremSteps
+from gne_ros.game.solver import Solver, TheoremSteps, without_unset
 from gne_ros.game.views import PlayerConfig, Topology
-from gne_ros.models.fields import MOST_PLAYERS, MOST_SIZE, Fields, is_null, suggestion
 from gne_ros.scenario import sections
 from gne_ros.scenario.code import Library
 from gne_ros.scenario.document import check_version, opened
+from gne_ros.scenario.fields import MOST_PLAYERS, MOST_SIZE, Fields, is_null, suggestion
 
 _COMMON = ("version", "game", "constraints", "solver", "settings")
 
@@ -25,7 +25,10 @@ def game_id(game: str, fleet_size: int, constraints: Sequence[Constraint], solve
     if isinstance(solver.steps, TheoremSteps):  # from eigenvalues, whose last digits differ between machines
         solver = replace(solver, steps=TheoremSteps(float(f"{solver.steps.delta:.6g}")))
     rows = [(row.name, row.kind, None if row.bound is None else row.bound + 0.0) for row in constraints]
-    public = (game, fleet_size, rows, astuple(replace(solver, tolerance=solver.accuracy)))
+    if solver.absolute_tolerance is None:  # beside one, a tolerance left out is not the default written out
+        solver = replace(solver, tolerance=solver.accuracy)
+    settings = without_unset(dict(zip(vars(solver), astuple(solver), strict=True)))
+    public = (game, fleet_size, rows, tuple(settings.values()))
     label = "".join(c if c.isascii() and c.isprintable() else "_" for c in game[-52:])
     return f"{label}-{hashlib.sha256(ascii(public).encode()).hexdigest()[:8]}"
 

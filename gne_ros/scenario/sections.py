@@ -13,8 +13,8 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Ball, BoundedTotal, Box, ConvexSet, Polytope, PythonSet, Simplex
 from gne_ros.game.solver import METHODS, Noise, Solver, Steps, TheoremSteps
-from gne_ros.models.fields import MOST_ENTRIES, MOST_SIZE, Fields, is_null, shown
 from gne_ros.scenario.code import Library, check_call
+from gne_ros.scenario.fields import MOST_ENTRIES, MOST_SIZE, Fields, is_null, shown
 
 SETS: dict[str, Any] = {
     "box": Box,
@@ -118,7 +118,8 @@ def _function(
 
 def solver(top: Fields) -> Solver:
     spec = top.section("solver", *(field.name for field in fields(Solver)))
-    given = {key: spec.number(key) for key in ("tolerance", "max_rounds", "max_rate", "alpha") if key in spec}
+    numbers = ("tolerance", "absolute_tolerance", "max_rounds", "max_rate", "alpha")
+    given = {key: spec.number(key) for key in numbers if key in spec}
     method, steps, noise = spec.choice("method", METHODS, "auto"), _steps(spec), _noise(spec)
     with spec.blame():
         return Solver(method, steps=steps, noise=noise, **given)
