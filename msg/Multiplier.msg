@@ -24,7 +24,7 @@ float64[] verdict    # what the root made of the last tally
 
 string[] neighbours  # round 0: the sender's multiplier neighbours; then, while root is 0, those a hop further
 float64[] weights    # round 0: its weights for them
-float64[] bounds     # once a row's bound has been changed: each row's version, then its bound
+float64[] bounds     # now and then: the bounds given live, as gne_ros.protocol.ledger packs them
 
 uint8 outcome        # RUNNING, or the state in which the epoch ended
 string[] waiting_for # when stalled: on whose account

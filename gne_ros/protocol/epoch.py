@@ -67,9 +67,7 @@ class Epoch:
         """The messages of the current exchange."""
         iteration, tree, said = self.iteration, self._tree, self.iteration.says()
         head = (*self._head, iteration.round, iteration.stage)
-        message = Multiplier(
-            *head, self.warm, lam=said.lam.ravel(), z=said.z.ravel(), bounds=self._terms.ledger
-        )
+        message = Multiplier(*head, self.warm, lam=said.lam.ravel(), z=said.z.ravel())
         if iteration.stage == 0:
             message.root, message.depth, message.parent = tree.root, tree.depth, tree.parent
             message.tally, message.verdict, self._tally, self._verdict = (
@@ -114,9 +112,7 @@ class Epoch:
     def hear(self, decisions: list[Frame], multipliers: list[Multiplier]) -> None:
         """Take a step on a complete exchange."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
-        for message in multipliers:
-            if len(message.bounds) and self._terms.merge(message.bounds):
-                self._group.shares = self._terms.shares()
+        self._group.shares = self._terms.shares()
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)

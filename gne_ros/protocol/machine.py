@@ -27,7 +27,7 @@ A cold epoch starts with no traded capacity anywhere, and a warm one from the pr
 So the trades sum to zero in either, and the verdict checks the true use of each row besides.
 
 A live change waits until the running epoch has ended, so however fast changes come, the fleet commits.
-Whoever joins an epoch brings all of its waiting changes along.
+Whoever joins an epoch brings all of its waiting changes along, and every bound that it has heard of.
 Times are only ever differences on the caller's own clock.
 """
 
@@ -58,7 +58,7 @@ class PlayerMachine:
 
     def __init__(self, config: PlayerConfig, session: int, now: float) -> None:
         self._config, self._session = config, session
-        self._terms, self._mail, self._pacer = Terms(config), Mailbox(config), Pacer()
+        self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
         self._figures = kkt.layout(len(config.constraints))
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
         self._epoch: Epoch | None = (
@@ -99,7 +99,7 @@ class PlayerMachine:
     def change(self, values: Mapping[str, ArrayLike], now: float) -> int:
         """Accept a live change or raise InputError. Returns the revision that a commit will reach."""
         first = not self._terms.waiting
-        revision = self._terms.accept(values)
+        revision = self._terms.accept(values, now)
         if first:
             self._changed_at = now
         self.deadline = now
@@ -131,6 +131,9 @@ class PlayerMachine:
                 due = max(now, self._changed_at + _GATHER)
         self.deadline = min(due, self._report())
         out, self._out = self._out, []
+        for sent in out:
+            if isinstance(sent, Multiplier):
+                self._terms.enclose(sent, now)
         return out
 
     # Between epochs
@@ -150,6 +153,10 @@ class PlayerMachine:
             return
         if first_word and self._pacer.attempt:
             self._pacer.hurry(self._now)  # it has missed what was said before it came
+        if isinstance(message, Multiplier) and len(message.bounds):
+            self._terms.hear(
+                message.bounds, self._now, message.epoch == self._mail.epoch and not self._outcome
+            )
         if peer.restarted:
             peer.restarted = False
             self._open(self._mail.epoch + 1)
@@ -209,7 +216,6 @@ class PlayerMachine:
         """Speak and step for as long as exchanges are complete. Returns the time of the next duty."""
         now, mail = self._now, self._mail
         if self._outcome and self._terms.waiting and now >= self._changed_at + _GATHER:
-            self._terms.informed = True
             self._open(mail.epoch + 1, warm=self._outcome == State.CONVERGED)
         for _ in range(_BURST):
             if self._outcome or not (epoch := self._epoch):
@@ -250,7 +256,6 @@ class PlayerMachine:
         verdict, sample = self._epoch.iteration.verdict, self._epoch.iteration.sample
         assert verdict and sample
         self._outcome, self._detail = State(int(verdict["outcome"])), self._epoch.detail
-        self._terms.informed = True
         if self._outcome == State.CONVERGED:
             self.equilibrium = Equilibrium(
                 *self._head(),

@@ -10,6 +10,7 @@ from gne_ros.game.arrays import Array
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods.iteration import RULES
 from gne_ros.methods.survey import Outcome, is_sound_verdict, tally_layout, verdict_layout
+from gne_ros.protocol.ledger import is_sound_ledger
 from gne_ros.protocol.messages import Decision, Multiplier
 
 _NEAR = 1000  # an epoch further ahead than this is believed only if its sender insists
@@ -51,7 +52,7 @@ class Mailbox:
         rule, rows = RULES[config.solver.method], len(config.constraints)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
         self._lengths = ((rows, rows * rule.z_parts), (rows, 0))
-        self._optional = (tally_layout(rows).size, verdict_layout(rows).size, 2 * rows)
+        self._optional = (tally_layout(rows).size, verdict_layout(rows).size)
         self._verdicts = verdict_layout(rows)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
         self.open(0)
@@ -87,7 +88,7 @@ class Mailbox:
                 plain = (
                     m.sender in self._config.neighbours and index not in peer.multipliers and m.warm == warm
                 )
-                news = m.resent or m.outcome or m.waiting_for
+                news = m.resent or m.outcome or m.waiting_for or len(m.bounds)
                 if news or not (plain and wanted <= index <= wanted + 1 and self._sound(m)):
                     return [m, *rest]
                 peer.multipliers[index] = m
@@ -152,8 +153,10 @@ class Mailbox:
     def _sound(self, m: Multiplier) -> bool:
         if (len(m.lam), len(m.z)) not in self._lengths or m.stage >= self._stages:
             return False
-        if len(m.tally) or len(m.verdict) or len(m.bounds):
-            for part, size in zip((m.tally, m.verdict, m.bounds), self._optional, strict=True):
+        if len(m.bounds) and not is_sound_ledger(m.bounds, len(self._config.constraints)):
+            return False
+        if len(m.tally) or len(m.verdict):
+            for part, size in zip((m.tally, m.verdict), self._optional, strict=True):
                 if len(part) and not (len(part) == size and np.isfinite(part).all()):
                     return False
             if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):

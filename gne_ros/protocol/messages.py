@@ -66,7 +66,7 @@ class Multiplier:
     verdict: Array = _empty()  # what the root made of the last tally
     neighbours: Sequence[str] = ()  # round 0: the sender's multiplier neighbours; until `root`, those beyond
     weights: Array = _empty()  # round 0: its weights for them
-    bounds: Array = _empty()  # once a row's bound has been changed: each row's version, then its bound
+    bounds: Array = _empty()  # now and then: the bounds given live, as protocol.ledger packs them
     outcome: int = 0  # uint8: the State in which the epoch ended, or 0 while it runs
     waiting_for: Sequence[str] = ()  # when stalled: on whose account
     detail: str = ""  # why it is stalled, or ended as it did

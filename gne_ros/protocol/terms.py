@@ -1,43 +1,61 @@
 """Live changes: a player's own data, and the bounds of the rows, which the whole fleet must agree on.
 
-A changed bound carries a version. Players pass on the newest that they know in every multiplier message,
-so it reaches everyone, a restarted player too. Each takes an equal part of the change onto its share.
-The version is drawn when the change is accepted, so one that has had to wait cannot undo a later one. Of two
-that were accepted in ignorance of each other, the tighter holds.
+A player keeps two ledgers of bounds. What it *knows* grows as soon as it accepts or hears an order, and is
+passed on at once, by a stalled player too, so an order outlives the player that took it. What is *in force*
+is what anyone knew on opening the epoch. That settles within the epoch, however fast orders come, and a solve
+stops only when everyone's digest of it agrees. A player that then knows more opens the next epoch.
+
+Each player takes an equal part of a bound's change onto its share. A change of its own share is a *shift* on
+top of that, which only it knows. A bound is the whole of its row, so on coming into force it voids every
+shift that is not known to be later.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
+from math import inf, nextafter
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import EMPTY, Array, number, numbers
+from gne_ros.game.arrays import Array, number, numbers
 from gne_ros.game.constraints import signs
 from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods.group import own_shares
+from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
+from gne_ros.protocol.messages import Multiplier
+
+_MOST_SHIFTS = 256  # that are told apart by their time; older ones count as one
+
+
+@dataclass
+class _Shift:
+    given: float
+    revision: int
+    amounts: Array  # by row
 
 
 class Terms:
-    """`config` and `ledger` are in force. Accepted changes wait until `release`."""
+    """`config`, `shares` and `digest` are in force. Accepted changes wait until `release`."""
 
-    def __init__(self, config: PlayerConfig) -> None:
-        self.config, self._next = config, config.player
+    def __init__(self, config: PlayerConfig, session: int) -> None:
+        self.config, self._next, self._session = config, config.player, short(session)
         self.stated_shares = own_shares(config)
-        self.ledger = EMPTY  # versions, then bounds; empty until a bound has been changed
-        self.revision = self._accepted = 0
-        self._bounds: dict[int, tuple[float | None, float]] = {}  # row -> version, if known yet, and bound
-        self.informed = False  # of the fleet's versions, by having seen an epoch to its end
-        self._nominal = np.array([row.bound or 0.0 for row in config.constraints])
+        self.revision = self._accepted = self._orders = 0
+        self._accepted_at = -inf
+        self._shifts: list[_Shift] = []
+        self._known = Ledger()
+        self._news = False  # a neighbour's ledgers may differ from these
+        self._enforce(self._known)
 
     @property
     def waiting(self) -> bool:
-        return self._accepted > self.revision
+        return self._accepted > self.revision or self._known.standing() != self._in_force.standing()
 
-    def accept(self, values: Mapping[str, ArrayLike]) -> int:
+    def accept(self, values: Mapping[str, ArrayLike], now: float) -> int:
         """Take all of `values` or none. Returns the revision that will reflect them."""
         if not values:
             raise InputError("the change names nothing")
@@ -47,7 +65,7 @@ class Terms:
             "set": self._next.set,
             "share": dict(self._next.share),
         }
-        bounds = {}
+        bounds: dict[float, int] = defaultdict(int)  # value -> a bit for each row
         for key, value in values.items():
             head, _, rest = key.partition(".")
             if head in ("cost", "set"):
@@ -61,48 +79,83 @@ class Terms:
             elif self.config.constraints[rows[rest]].bound is None:
                 raise InputError("this row's bound is the sum of private shares; change a share", key)
             else:
-                version = self._table()[0, rows[rest]] + 1 if self.informed else None
-                bounds[rows[rest]] = version, number(value, key)
+                bounds[number(value, key)] |= 1 << rows[rest]
         player = replace(self._next, **parts)
         if why := player.cost.concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
-        self._next, self._bounds, self._accepted = player, self._bounds | bounds, self._accepted + 1
+        before, after = (own_shares(replace(self.config, player=p)) for p in (self._next, player))
+        self._next, self._accepted = player, self._accepted + 1
+        self._accepted_at = nextafter(max(now, self._accepted_at), inf)  # after all that came before
+        self._shift(after - before)
+        self._order(bounds)
         return self._accepted
 
-    def release(self) -> None:
-        """Put waiting changes in force. With a bound among them, they wait until the player is informed."""
-        if self._bounds and not self.informed:
-            return
-        ledger = self._table().copy()
-        for row, (version, bound) in self._bounds.items():
-            ledger[:, row] = version or ledger[0, row] + 1, bound
-        self.merge(ledger)
-        self._bounds = {}
-        self.config, self.revision = replace(self.config, player=self._next), self._accepted
+    def _shift(self, amounts: Array) -> None:
+        shifts = self._shifts = [shift for shift in self._shifts if shift.amounts.any()]
+        if len(shifts) >= _MOST_SHIFTS:
+            k = int(self._released(shifts[0]) != self._released(shifts[1]))  # both in force, or neither
+            older = shifts.pop(k)
+            shifts[k].amounts += older.amounts
+        shifts.append(_Shift(self._accepted_at, self._accepted, amounts))
 
-    def merge(self, ledger: Array) -> bool:
-        """Take the bounds of `ledger` that outrank this player's. Returns whether any did."""
-        if np.array_equal(ledger, self.ledger):
-            return False
-        ours, theirs = self._table(), ledger.reshape(2, len(self._nominal))
-        tighter = signs(self.config.constraints) * (theirs[1] - ours[1]) < 0
-        newer = (theirs[0] > ours[0]) | ((theirs[0] == ours[0]) & (theirs[0] > 0) & tighter)
-        if newer.any():
-            self.ledger = np.where(newer, theirs, ours).ravel()
-        return bool(newer.any())
+    def _released(self, shift: _Shift) -> bool:
+        return shift.revision <= self.revision
+
+    def _order(self, bounds: Mapping[float, int]) -> None:
+        orders = dict(self._known.orders)
+        for value, rows in bounds.items():
+            self._orders += 1
+            orders[Key(self._session, self._orders)] = Order(value, rows, self._accepted_at)
+        self._known = Ledger(orders).reviewed(self._session)
+        self._news |= bool(bounds)
+
+    def release(self) -> None:
+        """Put waiting changes in force, and every order that is known."""
+        self.config, self.revision = replace(self.config, player=self._next), self._accepted
+        self._enforce(self._known)
+
+    def hear(self, packed: Array, now: float, same_epoch: bool) -> None:
+        """Take in a neighbour's ledgers. What it has in force counts here only within one running epoch."""
+        in_force, known = unpack(packed, len(self.stated_shares), now)
+        before = self._known.standing()
+        self._known = self._known.joined(known).reviewed(self._session)
+        self._news |= not before == known.standing() == self._known.standing()
+        # Once all agree, nothing may move: if a better age shows an order to be outdated, that must wait.
+        if same_epoch and (joined := self._in_force.joined(in_force)).standing() != self._in_force.standing():
+            self._enforce(joined.reviewed(self._session))
+            self._news = True
+
+    def enclose(self, message: Multiplier, now: float) -> None:
+        """Put the ledgers into a message that is about to leave, unless it is routine.
+
+        Lockstep brings each message or its repeat to every neighbour, so news is said once. Rounds 0, 1, 2,
+        4, 8 and so on say it again, for an age is only as good as its fastest delivery.
+        """
+        unasked = not (message.resent or message.outcome)
+        if self._known.orders and (self._news or not unasked or message.round.bit_count() <= 1):
+            message.bounds = pack(self._in_force, self._known, len(self.stated_shares), now)
+            self._news &= not unasked
+
+    def _enforce(self, ledger: Ledger) -> None:
+        rows = self.config.constraints
+        shares, sign = self.stated_shares.copy(), signs(rows)
+        for r, row in enumerate(rows):
+            if row.bound is not None and (orders := ledger.on(r)):
+                tightest = sign[r] * min(sign[r] * order.value for order in orders)
+                shares[r] += (tightest - row.bound) / self.config.fleet_size
+                last = max(order.given for order in orders)
+                for shift in self._shifts:
+                    shift.amounts[r] *= shift.given > last
+        shares += sum(shift.amounts for shift in self._shifts if self._released(shift))
+        self._in_force, self._shares = ledger, (sign * shares)[None]
+        self._digest = crc32(repr(ledger.standing()).encode())
 
     def shares(self) -> Array:
         """The b_i in force, as a group of one holds it."""
-        change = (self._table()[1] - self._nominal) / self.config.fleet_size
-        return (signs(self.config.constraints) * (own_shares(self.config) + change))[None]
+        return self._shares
 
     def digest(self) -> int:
-        return crc32(self.ledger.tobytes())
-
-    def _table(self) -> Array:
-        return (
-            self.ledger.reshape(2, -1) if len(self.ledger) else np.array([0 * self._nominal, self._nominal])
-        )
+        return self._digest
 
 
 def _changed(part: Any, head: str, path: str, value: ArrayLike) -> Any:
