@@ -11,6 +11,8 @@ out. Nothing else ever removes an order: the last one given always stands.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +42,7 @@ class Ledger:
 
     orders: Mapping[Key, Order] = field(default_factory=dict)
 
+    @cached_property
     def standing(self) -> list[tuple[Key, int]]:
         """What two players must have in common to agree."""
         return sorted((key, order.rows) for key, order in self.orders.items() if order.rows)
@@ -60,13 +63,16 @@ class Ledger:
                 orders[key] = order
         return Ledger(orders)
 
+    def dated(self, times: Mapping[Key, float]) -> "Ledger":
+        return Ledger({key: o._replace(given=times.get(key, o.given)) for key, o in self.orders.items()})
+
     def reviewed(self, session: int) -> "Ledger":
         """Less the orders that this player's own are known to follow."""
         orders, newest, replaced, struck = {}, self._newest(), 0, 0
         for key, order in sorted(self.orders.items(), key=lambda item: -item[1].given):
             orders[key] = order._replace(rows=order.rows & ~replaced)
             replaced |= order.rows if key.session == session else 0
-        active = {key.session for key, order in orders.items() if order.rows}
+        active = {session, *(key.session for key, order in orders.items() if order.rows)}
         for key in [key for key, order in orders.items() if not order.rows]:
             last = key.number == newest[key.session]
             struck += last and key.session not in active
@@ -85,7 +91,7 @@ def short(session: int) -> int:
 
 def pack(in_force: Ledger, known: Ledger, rows: int, now: float) -> Array:
     """A line for each order, for `Multiplier.bounds`. `known` is left out while it adds nothing."""
-    ledgers = {True: in_force} | ({False: known} if known.standing() != in_force.standing() else {})
+    ledgers = {True: in_force} | ({False: known} if known.standing != in_force.standing else {})
     lines = [
         (flag, *key, max(0.0, now - order.given), order.value, *(short(order.rows >> k) for k in _bits(rows)))
         for flag, ledger in ledgers.items()
@@ -105,10 +111,10 @@ def unpack(packed: Array, rows: int, now: float) -> tuple[Ledger, Ledger]:
 
 def is_sound_ledger(packed: Array, rows: int) -> bool:
     width = _HEAD + len(_bits(rows))
-    if len(packed) % width or not np.isfinite(packed).all():
-        return False
-    counts = np.delete(packed.reshape(-1, width), _HEAD - 1, axis=1)
-    return bool(((counts >= 0) & (counts < 2**_WORD)).all())
+    return len(packed) % width == 0 and all(
+        isfinite(entry) if k % width == _HEAD - 1 else 0 <= entry < 2**_WORD
+        for k, entry in enumerate(packed.tolist())
+    )
 
 
 def _bits(rows: int) -> range:

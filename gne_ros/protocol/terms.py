@@ -10,7 +10,7 @@ top of that, which only it knows. A bound is the whole of its row, so on coming 
 shift that is not known to be later.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from math import inf, nextafter
@@ -28,7 +28,7 @@ from gne_ros.methods.group import own_shares
 from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
 from gne_ros.protocol.messages import Multiplier
 
-_MOST_SHIFTS = 256  # that are told apart by their time; older ones count as one
+_RECALLED = 256  # of its own shifts, and of its orders: those whose exact time a player keeps
 
 
 @dataclass
@@ -47,13 +47,14 @@ class Terms:
         self.revision = self._accepted = self._orders = 0
         self._accepted_at = -inf
         self._shifts: list[_Shift] = []
+        self._given: deque[tuple[Key, float]] = deque(maxlen=_RECALLED)
         self._known = Ledger()
         self._news = False  # a neighbour's ledgers may differ from these
         self._enforce(self._known)
 
     @property
     def waiting(self) -> bool:
-        return self._accepted > self.revision or self._known.standing() != self._in_force.standing()
+        return self._accepted > self.revision or self._known.standing != self._in_force.standing
 
     def accept(self, values: Mapping[str, ArrayLike], now: float) -> int:
         """Take all of `values` or none. Returns the revision that will reflect them."""
@@ -92,7 +93,7 @@ class Terms:
 
     def _shift(self, amounts: Array) -> None:
         shifts = self._shifts = [shift for shift in self._shifts if shift.amounts.any()]
-        if len(shifts) >= _MOST_SHIFTS:
+        if len(shifts) >= _RECALLED:
             k = int(self._released(shifts[0]) != self._released(shifts[1]))  # both in force, or neither
             older = shifts.pop(k)
             shifts[k].amounts += older.amounts
@@ -105,7 +106,9 @@ class Terms:
         orders = dict(self._known.orders)
         for value, rows in bounds.items():
             self._orders += 1
-            orders[Key(self._session, self._orders)] = Order(value, rows, self._accepted_at)
+            key = Key(self._session, self._orders)
+            orders[key] = Order(value, rows, self._accepted_at)
+            self._given.append((key, self._accepted_at))
         self._known = Ledger(orders).reviewed(self._session)
         self._news |= bool(bounds)
 
@@ -117,12 +120,16 @@ class Terms:
     def hear(self, packed: Array, now: float, same_epoch: bool) -> None:
         """Take in a neighbour's ledgers. What it has in force counts here only within one running epoch."""
         in_force, known = unpack(packed, len(self.stated_shares), now)
-        before = self._known.standing()
+        before = self._known.standing
         self._known = self._known.joined(known).reviewed(self._session)
-        self._news |= not before == known.standing() == self._known.standing()
+        self._news |= not before == known.standing == self._known.standing
         # Once all agree, nothing may move: if a better age shows an order to be outdated, that must wait.
-        if same_epoch and (joined := self._in_force.joined(in_force)).standing() != self._in_force.standing():
-            self._enforce(joined.reviewed(self._session))
+        if not same_epoch or in_force.standing == self._in_force.standing:
+            return
+        if (joined := self._in_force.joined(in_force)).standing != self._in_force.standing:
+            # An order of this player's that still waits here may return in force, looking younger than it is.
+            times = {key: order.given for key, order in self._known.orders.items()} | dict(self._given)
+            self._enforce(joined.dated(times).reviewed(self._session))
             self._news = True
 
     def enclose(self, message: Multiplier, now: float) -> None:
@@ -148,7 +155,7 @@ class Terms:
                     shift.amounts[r] *= shift.given > last
         shares += sum(shift.amounts for shift in self._shifts if self._released(shift))
         self._in_force, self._shares = ledger, (sign * shares)[None]
-        self._digest = crc32(repr(ledger.standing()).encode())
+        self._digest = crc32(repr(ledger.standing).encode())
 
     def shares(self) -> Array:
         """The b_i in force, as a group of one holds it."""

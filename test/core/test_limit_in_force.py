@@ -192,6 +192,19 @@ def test_a_bound_from_beyond_a_partition_voids_only_the_shares_before_it():
     assert in_force(fleet) == 43
 
 
+@pytest.mark.parametrize("bounds", [[50], [70, 50]])
+def test_a_share_counts_after_a_bound_that_comes_into_force_by_way_of_a_neighbour(bounds):
+    fleet = settled(delay=0.05)
+    fleet.cut("a")
+    fleet.change("a", {"cost.c": -70})
+    fleet.wait(1)  # a has opened an epoch, so the rest waits there
+    fleet.heal()
+    for bound in bounds:
+        give(fleet, "a", bound)
+    fleet.change("a", {"share.total": 30})
+    assert in_force(fleet) == 55
+
+
 def test_a_long_run_of_share_changes_adds_up():
     fleet = settled()
     give(fleet, "c", 50, then=5)
