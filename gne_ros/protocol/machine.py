@@ -17,11 +17,15 @@ neighbour's session change opens a new epoch. The highest epoch spreads, and eve
 
     heard                                         does
     a neighbour's session has changed             opens a cold epoch
-    round 0 of a higher, cold epoch               joins it, abandoning its own
+    round 0 of a higher, cold epoch               commits if a verdict is enclosed, and joins
     round 0 of the next epoch, warm               ends its own by the verdict enclosed, commits, and joins
     a warm epoch that it cannot go on from        opens a cold epoch above it
     its own epoch, but of the other kind          opens a cold epoch
     the outcome of its own epoch                  ends; or opens a cold epoch if it had no part in that
+
+No player leaves an epoch uncommitted while it holds a `converged` verdict on it, and until all of its
+neighbours have followed it, it encloses that verdict in whatever it says. So only a restart, by cutting off
+the verdict on its way, can leave a living player out of a commit.
 
 A cold epoch starts with no traded capacity anywhere, and a warm one from the previous commit everywhere.
 So the trades sum to zero in either, and the verdict checks the true use of each row besides.
@@ -37,7 +41,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import EMPTY
+from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import kkt
@@ -53,6 +57,11 @@ _GATHER = 0.03  # seconds for which a change waits for others that came with it
 _BURST = 32  # exchanges in one call, so that a player without neighbours still yields
 
 
+def _by_verdict(message: Multiplier) -> bool:
+    """Whether it holds a verdict of its own epoch. One in round 0 is that of the sender's last commit."""
+    return bool(message.round and len(message.verdict))
+
+
 class PlayerMachine:
     """Call `tick` first, and again whenever `deadline` has come. Send whatever a call returns."""
 
@@ -66,6 +75,7 @@ class PlayerMachine:
         )
         self._outcome: State | None = None
         self._detail = ""
+        self._parting = EMPTY  # the verdict of the last commit, while a neighbour may still be waiting for it
         self._paused = self._spoken = False
         self._spoken_at = self._round_at = self._changed_at = self._reported_at = -inf
         self._reported: tuple[object, ...] = ()
@@ -134,6 +144,8 @@ class PlayerMachine:
         for sent in out:
             if isinstance(sent, Multiplier):
                 self._terms.enclose(sent, now)
+                if sent.round == self._mail.exchange == 0:
+                    sent.verdict = self._parting
         return out
 
     # Between epochs
@@ -178,24 +190,25 @@ class PlayerMachine:
 
     def _follow(self, message: Multiplier) -> None:
         """Act on word of a higher epoch."""
+        if message.round == 0 and not self._outcome:
+            self._end_by(message.verdict, "")
         if message.outcome:
-            self._open(message.epoch + bool(len(message.verdict)))
+            self._open(message.epoch + _by_verdict(message))
         elif (message.round, message.stage) != (0, 0):
             return  # it runs with this player's former session, and its sender is about to notice
         elif not message.warm:
             self._open(message.epoch)
         else:
-            adjoining = message.epoch == self._mail.epoch + 1
-            if adjoining and not self._outcome:
-                self._end_by(message)
-            warm = adjoining and self._outcome == State.CONVERGED
+            warm = message.epoch == self._mail.epoch + 1 and self._outcome == State.CONVERGED
             self._open(message.epoch + (not warm), warm)
 
     def _take_part(self, message: Multiplier, peer: Peer) -> None:
         assert self._epoch
-        if message.outcome and not len(message.verdict) and message.outcome in (State.FAILED, State.DIVERGED):
+        if not _by_verdict(message) and message.outcome in (State.FAILED, State.DIVERGED):
             self._break_off(State(message.outcome), message.detail)
-        elif message.warm != self._epoch.warm or (message.outcome and not self._end_by(message)):
+        elif message.warm != self._epoch.warm or (
+            message.outcome and not self._end_by(message.verdict, message.detail)
+        ):
             self._open(message.epoch + 1)
         elif message.outcome:
             self._tell_outcome()
@@ -203,6 +216,10 @@ class PlayerMachine:
             self._mail.keep_multiplier(message, peer)
 
     def _open(self, number: int, warm: bool = False) -> None:
+        if self._epoch and not self._outcome:
+            self._end_by(self._epoch.verdict, self._epoch.detail)
+        if self._epoch and self._mail.exchange:
+            self._parting = self._epoch.verdict if self._outcome == State.CONVERGED else EMPTY
         previous = self._epoch if warm else None
         self._terms.release()
         self._mail.open(number)
@@ -243,10 +260,8 @@ class PlayerMachine:
                 self._end()
         return now
 
-    def _end_by(self, message: Multiplier) -> bool:
-        ends = bool(
-            self._epoch and len(message.verdict) and self._epoch.end_by(message.verdict, message.detail)
-        )
+    def _end_by(self, verdict: Array, detail: str) -> bool:
+        ends = bool(self._epoch and len(verdict) and self._epoch.end_by(verdict, detail))
         if ends:
             self._end()
         return ends
