@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks import child, tables
 
 # Each is a module whose `measure(quick)` returns Markdown.
-SECTIONS = ("rounds", "warm", "rate", "player", "fleets", "scale", "central", "estimate", "sweeps")
+SECTIONS = ("rounds", "warm", "rate", "player", "fleets", "scale", "central", "estimate", "sweeps", "changes")
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "figures.md"
 
 

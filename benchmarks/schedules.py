@@ -15,6 +15,7 @@ from gne_ros.simulation.network import VirtualFleet
 
 PHASES = ("agreeing scales", "solving", "stopping", "after the commit")
 ALLOWED_ERROR = 1e-5  # relative, in the 2-norm
+PATIENCE = 1000.0  # seconds
 _FAULTS_END = 30.0  # seconds
 
 
@@ -43,11 +44,9 @@ def _game(index: int) -> tuple[Game, dict[str, Array], float]:
     raise AssertionError("no such game")
 
 
-def run_schedule(seed: int) -> Outcome:
-    """Up to 30% loss, reordering, duplicates, partitions, and kills that are aimed at the phases in turn."""
-    draw, outcome = random.Random(seed), Outcome()
-    game, exact, size = _game(seed % 100)
-    faults = Faults(
+def draw_faults(draw: random.Random, seed: int) -> Faults:
+    """Up to 30% loss, delay, reordering and duplicates."""
+    return Faults(
         loss=draw.uniform(0, 0.3),
         delay=draw.uniform(0, 0.01),
         jitter=draw.choice([0, 0.005, 0.05]),
@@ -55,6 +54,21 @@ def run_schedule(seed: int) -> Outcome:
         duration=_FAULTS_END,
         seed=seed,
     )
+
+
+def is_settled(fleet: VirtualFleet) -> bool:
+    """After a run until PATIENCE: whether everyone has committed one and the same epoch, and gone quiet."""
+    machines = fleet.machines.values()
+    ends = {(m.status().state, m.status().epoch, m.equilibrium and m.equilibrium.epoch) for m in machines}
+    state, epoch, committed = next(iter(ends))
+    return fleet.now < PATIENCE and len(ends) == 1 and state == State.CONVERGED and epoch == committed
+
+
+def run_schedule(seed: int) -> Outcome:
+    """Up to 30% loss, reordering, duplicates, partitions, and kills that are aimed at the phases in turn."""
+    draw, outcome = random.Random(seed), Outcome()
+    game, exact, size = _game(seed % 100)
+    faults = draw_faults(draw, seed)
     targets = [PHASES[seed // 100 % 4], *draw.choices(PHASES, k=draw.randint(0, 1))]
 
     def kill() -> None:
@@ -88,10 +102,6 @@ def run_schedule(seed: int) -> Outcome:
         begin, side = draw.expovariate(1 / 3), draw.sample(list(exact), len(exact) // 2)
         fleet.at(begin, lambda side=side: fleet.cut(side))
         fleet.at(begin + draw.uniform(0, 4), fleet.heal)
-    fleet.run(until=1000)
-    machines = fleet.machines.values()
-    ends = {(m.status().state, m.status().epoch, m.equilibrium and m.equilibrium.epoch) for m in machines}
-    state, epoch, committed = next(iter(ends))
-    quiet = fleet.now < 1000
-    outcome.settled = quiet and len(ends) == 1 and state == State.CONVERGED and epoch == committed
+    fleet.run(until=PATIENCE)
+    outcome.settled = is_settled(fleet)
     return outcome
