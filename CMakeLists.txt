@@ -2,6 +2,10 @@
 cmake_minimum_required(VERSION 3.20)
 project(gne_ros C CXX)
 
+if("$ENV{ROS_DISTRO}" MATCHES "^(ardent|bouncy|crystal|dashing|eloquent|foxy|galactic|humble|iron)$")
+  message(FATAL_ERROR "ROS 2 $ENV{ROS_DISTRO} is too old: gne_ros needs Jazzy or later.")
+endif()
+
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(builtin_interfaces REQUIRED)

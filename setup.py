@@ -38,6 +38,7 @@ def ros_prefix() -> Path:
 def cmake_install(build: Path, stage: Path) -> None:
     prefix = str(ros_prefix())
     env = {**os.environ, "AMENT_PREFIX_PATH": prefix, "CMAKE_PREFIX_PATH": prefix}
+    env.pop("ROS_DISTRO", None)  # this build is for the wheels, whatever the shell has sourced
     env.setdefault("CMAKE_BUILD_PARALLEL_LEVEL", str(os.cpu_count() or 1))
     settings = {
         "BUILD_TESTING": "OFF",

@@ -1,4 +1,4 @@
-"""Share a scarce resource across a robot fleet with no coordinator.
+"""Share a scarce resource across a robot fleet with no fixed coordinator.
 
 Build a `Game` or `load` one, `solve` it, and read the `Result`.
 """

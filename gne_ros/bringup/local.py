@@ -55,9 +55,11 @@ def run(
             return [monitor]
 
         try:
-            spin(build, ["--ros-args", *_QUIET])
+            crashed = spin(build, ["--ros-args", *_QUIET])
         finally:
             show("")
+    if crashed:
+        return watch.failed("the monitor met an error, which is logged above")
     if watch.result is None:
         raise KeyboardInterrupt
     return watch.result
@@ -90,6 +92,9 @@ class _Watch:
         self._alarm = Alarm(monitor, self._look)
         self._alarm.set(0.0)
 
+    def failed(self, detail: str) -> Result:
+        return replace(self._monitor.observer.result(), status="failed", detail=detail)
+
     def _end(self, result: Result) -> None:
         if self.result is None:
             self.result = result
@@ -106,7 +111,7 @@ class _Watch:
         patience = self._patience + (0 if started else self._start_up)
         if dead := self._supervisor.exited():
             causes = [f"the process of {name} {_death(code)}" for name, code in dead.items()]
-            self._end(replace(observer.result(), status="failed", detail=listed(causes)))
+            self._end(self.failed(listed(causes)))
         elif failed and now - self._moved > _LAST_WORDS:
             self._end(observer.result())
         elif now - self._moved > patience:

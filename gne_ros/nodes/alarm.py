@@ -13,6 +13,8 @@ from contextlib import suppress
 from rclpy.exceptions import InvalidHandle
 from rclpy.node import Node
 
+from gne_ros.nodes.crash import guarded
+
 _RETRY = 0.01  # seconds, while a node has no executor yet
 
 _changed = threading.Condition()
@@ -52,7 +54,7 @@ class Alarm:
             return
         if executor := self._node.executor:
             with suppress(InvalidHandle, AttributeError):  # the executor is being shut down
-                executor.create_task(self._ring)
+                executor.create_task(guarded(self._ring))
         else:
             with _changed:
                 _due.setdefault(self, time.monotonic() + _RETRY)

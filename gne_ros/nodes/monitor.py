@@ -32,6 +32,8 @@ class MonitorNode(Node):
     called with every sampled round, and each of `on_result` whenever an epoch has ended.
     """
 
+    recorder: Recorder | None = None  # rclpy also destroys a node that a bad parameter has left half built
+
     def __init__(
         self,
         topology: Topology,

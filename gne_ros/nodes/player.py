@@ -1,11 +1,14 @@
 """The player node: a lifecycle node that carries the protocol's messages and keeps its time."""
 
+import math
 import random
 import time
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -21,7 +24,7 @@ from gne_ros.nodes.health import Health
 from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.mailbox import Source
-from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
+from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
 
 _HEARTBEAT = 1.0  # seconds between diagnostics
 _HOLD = 10  # times the lag
@@ -107,6 +110,16 @@ class PlayerNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_cleanup
+
+    def fail(self, cause: str) -> None:
+        """Stop playing, and say why. The machine is not asked: it may be what is broken."""
+        self.machine, last, config = None, wire.from_ros(self._status), self.config
+        status = replace(last, game=config.game_id, sender=config.player.name, session=self._session)
+        status.state, status.detail, status.waiting_for = State.FAILED, cause, ()
+        if not last.sender:  # it has sent none yet
+            status.x, status.lam = config.player.start, np.zeros(len(config.constraints))
+            status.residual = math.inf
+        self._send([status])
 
     def destroy_node(self) -> None:
         # rclpy leaves the state machine, which keeps the DDS participant and its shared memory past the exit.

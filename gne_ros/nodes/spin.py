@@ -19,6 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gne_ros.game.errors import InputError
+from gne_ros.nodes import crash
 
 Build = Callable[[], Sequence[Node]]
 
@@ -54,7 +55,8 @@ def running(build: Build, ros_args: Sequence[str] = ()) -> Iterator[Executor]:
             raise InputError(str(error)) from None
         for node in nodes:
             executor.add_node(node)
-        yield executor
+        with crash.reporting_to(nodes, lambda: stop(1)):
+            yield executor
     finally:
         executor.shutdown()
         for node in nodes:
@@ -63,7 +65,10 @@ def running(build: Build, ros_args: Sequence[str] = ()) -> Iterator[Executor]:
 
 
 def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
-    """Run nodes until `stop(code)` and return that code, or until SIGINT or SIGTERM and return 0."""
+    """Run nodes until `stop(code)` and return that code, or until SIGINT or SIGTERM and return 0.
+
+    An exception in a callback gives 1.
+    """
     with _signals() as wait_for_signal, running(build, ros_args) as executor:
         done: Future = Future()
 
@@ -85,7 +90,7 @@ def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
         try:
             while not done.done():
                 # Given no timeout, the events executor of rclpy 9.1.2 on PyPI hangs once it is idle.
-                executor.spin_until_future_complete(done, _LONG)
+                crash.guarded(executor.spin_until_future_complete)(done, _LONG)
         finally:
             _endings.remove(finish)
             stopped.set()
