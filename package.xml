@@ -2,7 +2,7 @@
 <package format="3">
   <name>gne_ros</name>
   <version>0.1.0</version>
-  <description>Robots share a limited resource with no coordinator, by seeking a generalized Nash equilibrium.</description>
+  <description>Robots share a limited resource with no fixed coordinator, by seeking a generalized Nash equilibrium.</description>
   <maintainer email="maintainers@users.noreply.gneros.example">Gneros maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 
@@ -11,6 +11,7 @@
 
   <depend>builtin_interfaces</depend>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -31,7 +32,8 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
-  <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>tf2_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>

@@ -12,7 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 LIBRARIES = {"jsonschema", "matplotlib", "networkx", "numpy", "rich", "scipy", "yaml"}
-NOT_AMONG_THE_WHEELS = {"launch", "launch_ros"}
+NOT_AMONG_THE_WHEELS = {"launch", "launch_ros", "tf2_msgs", "tf2_py"}
 
 
 def imported():

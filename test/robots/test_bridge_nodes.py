@@ -1,98 +1,18 @@
 """One robot's real nodes in this process, against drivers as they really are."""
 
 import math
-import time
-from contextlib import ExitStack
 
 import pytest
-import yaml
-from diagnostic_msgs.msg import DiagnosticArray
+from bench import CHARGING, NAN, UNMEASURED, near
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
-from gne_ros.nodes import wire
-from gne_ros.nodes.monitor import MonitorNode
-from gne_ros.nodes.robots import markers
-from gne_ros.nodes.robots.assembly import robot_nodes
-from gne_ros.nodes.robots.bridge import SENSOR
 from gne_ros.nodes.robots.readings import charge_of
-from gne_ros.nodes.spin import running
-from gne_ros.scenario.load import load
-from gne_ros.scenario.parts import load_monitor
-from gne_ros.scenario.robot import load_robot
-from gne_ros.scenario.split import split
-
-NAN = math.nan
-UNMEASURED = dict.fromkeys(("voltage", "current", "charge", "capacity", "design_capacity", "percentage"), NAN)
-CHARGING = {
-    "type": "charging",
-    "slots": 2,
-    "slot_length": 3600,
-    "site_limit": 500,
-    "price": [0.1, 0.9],
-    "robots": {"a": {"capacity": 100, "charge": 0.8, "max_power": 100}},
-}
-
-
-class Bench:
-    """Plays the robot's drivers, with best-effort publishers."""
-
-    def __init__(self, stack, folder, model, ros_args=(), monitor=False):
-        (folder / "game.yaml").write_text(yaml.safe_dump({"version": 1, "model": model}))
-        files = split(load(folder / "game.yaml"), folder / "files")
-        robots = [load_robot(file) for file in files.players.values()]
-        ros_args = ["--ros-args", "-p", "stale_after:=1.0", *ros_args]
-        self.heard, self.streams, self._publishers = {}, {}, {}
-
-        def build():
-            nodes = robot_nodes(robots, ("player", "bridge"), ros_args)
-            self.bridge, self.node = nodes[1], Node("bench", use_global_arguments=False)
-            if monitor:
-                nodes.append(MonitorNode(load_monitor(files.monitor)))
-                markers.attach(nodes[-1], files.monitor)
-            return [*nodes, self.node]
-
-        self._executor = stack.enter_context(running(build, ros_args))
-        self.listen(DiagnosticArray, "/diagnostics", 20)
-        self.node.create_timer(0.05, self._publish)
-
-    def listen(self, ros_type, topic, qos=wire.LATCHED):
-        messages = self.heard[topic] = []
-        self.node.create_subscription(ros_type, topic, lambda message: messages.append(message), qos)
-        return messages
-
-    def _publish(self):
-        for topic, message in self.streams.items():
-            message = message() if callable(message) else message
-            if topic not in self._publishers:
-                self._publishers[topic] = self.node.create_publisher(type(message), topic, SENSOR)
-            self._publishers[topic].publish(message)
-
-    def report(self):
-        entries = [entry for message in self.heard["/diagnostics"] for entry in message.status]
-        return next((e.message for e in reversed(entries) if e.name == "gne_bridge: /a"), "")
-
-    def wait(self, condition):
-        end = time.monotonic() + 60
-        while not condition():
-            assert time.monotonic() < end, self.report()
-            self._executor.spin_once(timeout_sec=0.05)
-
-
-@pytest.fixture
-def bench(tmp_path):
-    with ExitStack() as stack:
-        yield lambda *arguments, **keywords: Bench(stack, tmp_path, *arguments, **keywords)
-
-
-def near(setpoints, watts):
-    return lambda: setpoints and setpoints[-1].data == pytest.approx(watts, abs=0.5)
 
 
 def test_charging_with_remapped_topics_unmeasured_fields_and_stale_readings(bench):

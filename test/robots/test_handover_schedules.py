@@ -4,11 +4,14 @@ import os
 from functools import cache, partial
 
 import pytest
+from latched_site import reboots
 from virtual_site import FAULTS_END, MAX_POWER, SLOTS, Overload, play, random_site, settle
 
 from gne_ros.robots.handover import Handover
+from gne_ros.robots.site_limit import SiteLimit
 
 SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 8)))
+REBOOT_SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 3)))
 
 
 class NoHandover(Handover):
@@ -58,7 +61,33 @@ def test_limit_holds_whatever_the_plans(seed):
     assert highest(hostile, seed) <= 1
 
 
-@pytest.mark.parametrize("schedule", [play, hostile])
-def test_the_schedules_press_on_the_limit(schedule):
+@pytest.mark.parametrize("seed", REBOOT_SEEDS)
+def test_a_latched_cut_holds_through_reboots_of_the_site(seed):
+    assert highest(reboots, seed) <= 1
+
+
+class Hasty(SiteLimit):
+    """Takes power without waiting to hear."""
+
+    def __init__(self, stated, wait, required):
+        super().__init__(stated, 0)
+
+
+class Forgetful(SiteLimit):
+    """Believes players that have forgotten the cut."""
+
+    def _forgotten(self, before, commit):
+        return None
+
+
+@pytest.mark.parametrize("kind", [Hasty, Forgetful])
+def test_a_latched_cut_is_broken_without_either_rule(kind):
+    with pytest.raises(Overload):
+        for seed in range(30):
+            reboots(seed, kind)
+
+
+@pytest.mark.parametrize(("schedule", "seeds"), [(play, SEEDS), (hostile, SEEDS), (reboots, REBOOT_SEEDS)])
+def test_the_schedules_press_on_the_limit(schedule, seeds):
     """A rare one keeps its robots from power throughout, and so shows little."""
-    assert sum(highest(schedule, seed) <= 0.5 for seed in SEEDS) <= len(SEEDS) // 100
+    assert sum(highest(schedule, seed) <= 0.5 for seed in seeds) <= len(seeds) // 100

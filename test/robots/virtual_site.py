@@ -188,7 +188,7 @@ class Site:
             raise Overload(f"{total} W over {self.allowed} W at {self.fleet.now:.3f} s: {self.applied}")
 
 
-def random_site(seed, kind=Handover, players=True):
+def random_site(seed, kind=Handover, players=True, make=Site):
     """A site with loss, delay, duplicates, partitions, and bridges that die, up to FAULTS_END."""
     draw = random.Random(seed)
     faults = Faults(
@@ -200,7 +200,7 @@ def random_site(seed, kind=Handover, players=True):
         duration=FAULTS_END,
         seed=seed,
     )
-    site = Site(
+    site = make(
         draw.randint(2, 5 if players else 6),
         faults,
         draw.choice(["ring", "ring", "path", "star"]),

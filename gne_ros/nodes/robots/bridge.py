@@ -1,4 +1,4 @@
-"""What both bridges share: their clock, their inputs' quality of service, and how they tell the operator."""
+"""What both bridges share: their clock, their line to the player, and how they tell the operator."""
 
 import math
 import time
@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
+from gne_ros.nodes.robots.inputs import Orders
 from gne_ros.nodes.robots.link import PlayerLink
-from gne_ros.nodes.spin import declare
 from gne_ros.protocol.messages import State
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -24,13 +24,15 @@ Finding = tuple[bytes, str]  # a level and a sentence
 SENSOR = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # hears any publisher
 _STEP = 0.1  # seconds between steps
 _HEARTBEAT = 1.0  # seconds between diagnostics
+_ORDER_WAIT = 4.0  # seconds; a Fast DDS participant announces itself every 3
 
 
 def declare_amount(node: Node, name: str, default: float, description: str) -> float:
     """Declare a parameter that is a number of at least 0."""
-    value = declare(node, name, float(default), description)
-    if not 0 <= value < math.inf:
-        raise InputError(f"expected a number of at least 0, found {value:g}", f"parameter {name}")
+    descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+    value: Any = node.declare_parameter(name, float(default), descriptor).value
+    if type(value) not in (int, float) or not 0 <= value < math.inf:
+        raise InputError(f"expected a number of at least 0, found {value!r}", f"parameter {name}")
     return float(value)
 
 
@@ -61,7 +63,9 @@ class Stopwatch:
 
 
 class Bridge(Node):
-    """A node beside a player. A subclass supplies `step`, `findings` and `figures`."""
+    """A node beside a player. A subclass supplies `orders`, `step`, `findings` and `figures`."""
+
+    orders: Orders | None = None  # rclpy also destroys a node that a bad parameter has left half built
 
     def __init__(self, config: PlayerConfig, **keywords: Any) -> None:
         super().__init__("gne_bridge", **keywords)
@@ -71,12 +75,19 @@ class Bridge(Node):
         self.stale_after = declare_amount(
             self, "stale_after", 5.0, "Seconds after which the robot's last reading counts as stale."
         )
+        self.order_wait = declare_amount(
+            self, "order_wait", _ORDER_WAIT, "Seconds to listen for a latched limit or goal before acting."
+        )
         every(self, _STEP, self._wake)
-        self._stamp = (0, 0)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: list[Finding] = []
         self._published: object = None
         self._next_heartbeat = 0.0
+
+    def destroy_node(self) -> None:
+        if self.orders:
+            self.orders.destroy()
+        super().destroy_node()
 
     def step(self) -> None:
         raise NotImplementedError
@@ -88,18 +99,9 @@ class Bridge(Node):
     def figures(self) -> dict[str, str]:
         raise NotImplementedError
 
-    def subscribe_to_orders(self, ros_type: Any, topic: str, callback: Callable[[Any], None]) -> None:
-        """Hear a reliable publisher without loss, and a best-effort one too. A message may come twice."""
-        for qos in (QoSProfile(depth=1), SENSOR):
-            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
-            self.create_subscription(ros_type, topic, callback, qos, event_callbacks=quiet)
-
-    def is_new(self, reading: Any) -> bool:
-        """False for a reading that a frozen driver repeats. Stamps are never compared with our own clock."""
-        before, self._stamp = self._stamp, (reading.header.stamp.sec, reading.header.stamp.nanosec)
-        return self._stamp == (0, 0) or self._stamp != before
-
     def _wake(self) -> None:
+        if self.orders:
+            self.orders.poll()
         self.step()
         self.link.poll()
         self._report()

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
@@ -20,10 +19,14 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.models.charging import Charger
 from gne_ros.nodes import wire
 from gne_ros.nodes.robots.bridge import ERROR, OK, SENSOR, WARN, Bridge, Finding, declare_amount, every
+from gne_ros.nodes.robots.inputs import Orders, subscribe_to_readings
 from gne_ros.nodes.robots.readings import charge_of, power_of
+from gne_ros.nodes.spin import declare
 from gne_ros.protocol.messages import Equilibrium, State
+from gne_ros.robots.battery import SCALES, Battery
 from gne_ros.robots.handover import Handover
 from gne_ros.robots.handover_table import Claim, Gossip
+from gne_ros.robots.site_limit import SiteLimit
 
 # Solves and handovers take time, so some time at full power is asked for on top of the need.
 _MARGIN, _LEAST_MARGIN = 0.25, 2.5  # of a slot; and in seconds, up to half a slot
@@ -45,6 +48,11 @@ class ChargingBridge(Bridge):
             self, "settle", 0.5, "Seconds within which the robot obeys a lower setpoint, delivery included."
         )
         self._declare_needs()
+        self._battery = self._declare_battery()
+        required = declare(
+            self, "limit_required", False, "Take no power until gne/site_limit has been heard."
+        )
+        self._limit = SiteLimit([row.bound or 0.0 for row in config.constraints], self.order_wait, required)
         session = random.SystemRandom().getrandbits(63)
         self._handover = Handover(
             config.game_id,
@@ -63,7 +71,6 @@ class ChargingBridge(Bridge):
         self._asked: tuple[object, ...] = ()
         self._need = self._short = 0.0  # in Wh: as last told to the player, and what its plan leaves unmet
         self._plan: Equilibrium | None = None
-        self._ordered_limit = math.inf
         self._followed: tuple[object, ...] = ()
         self._has_own_plan = False
         self._failed_epoch = -1
@@ -75,20 +82,33 @@ class ChargingBridge(Bridge):
         for peer in config.neighbours:
             topic = wire.topic(fleet, peer, "handover")
             self.create_subscription(msg.Handover, topic, self._hear_peer, SENSOR)  # the newest says it all
-        self.create_subscription(BatteryState, "battery_state", self._hear_battery, SENSOR)
-        self.subscribe_to_orders(Float64, wire.topic(fleet, "", "site_limit"), self._hear_limit)
+        subscribe_to_readings(self, BatteryState, "battery_state", self._hear_battery)
+        self.orders = Orders(self, Float64, wire.topic(fleet, "", "site_limit"), self._hear_limit)
 
     def destroy_node(self) -> None:
         """Nobody would end the charge once the bridge is gone."""
-        self._setpoints.publish(Float64(data=0.0))
+        if self.orders:  # else it was never built
+            self._setpoints.publish(Float64(data=0.0))
         super().destroy_node()
 
     def step(self) -> None:
         self._advance()
         self._notice_failure()
         self._ask()
+        self._pass_limit_on()
         self._follow()
         self._act()
+
+    def _declare_battery(self) -> Battery:
+        scale = declare_amount(
+            self, "percentage_scale", 0, "The driver's percentage of a full battery: 1 or 100. 0: find out."
+        )
+        if scale not in (0, *SCALES):
+            raise InputError(
+                f"expected 1 or 100, or 0 to find out; found {scale:g}", "parameter percentage_scale"
+            )
+        text = "If false, the battery's current is ignored, and `settle` alone confirms a lower setpoint."
+        return Battery(scale, declare(self, "measures_current", True, text))
 
     def _declare_needs(self) -> None:
         described = {
@@ -164,22 +184,28 @@ class ChargingBridge(Bridge):
         self.link.want({"set.upper": upper, "set.min_total": least, "set.max_total": total})
         self.link.want({"cost.c": self._price - charger.urgency * self._relaxed})
 
+    def _pass_limit_on(self) -> None:
+        handover, link = self._handover, self.link
+        bounds = self._limit.advance(
+            time.monotonic(), handover.joined, handover.clock, link.equilibrium, link.passing
+        )
+        if bounds is not None:
+            keys = (f"bound.{row.name}" for row in self.config.constraints)
+            link.want(dict(zip(keys, bounds, strict=True)), passing=True)
+
     def _follow(self) -> None:
         commit, idle = self.link.equilibrium, self._charge is None or self._charged
-        if commit is None:
+        if commit is None or self._limit.waiting:
             return
         if self.link.up_to_date:
             short = self._need - commit.x.sum() * self._charger.hours
             self._short = short if short > 0.005 * self._charger.capacity else 0.0
-        cap = self._ordered_limit if self.link.passing else math.inf
-        if (followed := (commit, idle, cap, self.link.informed)) != self._followed:
+        if (followed := (commit, idle, self._limit.cap, self.link.informed)) != self._followed:
             self._followed = followed
             if self.link.informed or not self._has_own_plan:
                 self._plan, self._has_own_plan = commit, self.link.informed
-            # A cut does not wait for a solve: until one has ended, every robot scales its plan down alike.
-            plan = self._plan or commit
-            share = np.minimum(cap / np.maximum(plan.use, 1e-9), 1.0) * (not idle)
-            self._handover.follow((plan.x * share).tolist(), np.minimum(commit.bounds, cap).tolist())
+            powers, limits = self._limit.fit(self._plan or commit, commit)
+            self._handover.follow((powers * (not idle)).tolist(), limits.tolist())
 
     def _act(self) -> None:
         gossip, now = self._handover.poll(), time.monotonic()
@@ -188,6 +214,7 @@ class ChargingBridge(Bridge):
             self._withdrawn.append((self._time, now))
         if setpoint != self._setpoint or now >= self._repeat_at:
             self._setpoint = setpoint
+            self._battery.fed |= setpoint > 0
             self._repeat_at = now + (min(self._settle / 3 + 0.05, _REPEAT) if self._withdrawn else _REPEAT)
             self._setpoints.publish(Float64(data=setpoint))
         if gossip:
@@ -203,31 +230,28 @@ class ChargingBridge(Bridge):
             self._advance()
             self._act()
 
-    def _hear_battery(self, reading: Any) -> None:
-        if not self.is_new(reading):
-            return
+    def _hear_battery(self, reading: Any, latched: bool) -> None:
         self._advance()
-        if (charge := charge_of(reading)) is not None:
+        if (charge := charge_of(reading, self._battery)) is not None:
             self._charge, self._read_at = charge, self._time
-        power = power_of(reading)
-        if not self._withdrawn:
+        most = self._setpoint + _METER_ERROR * self._charger.max_power
+        obeyed = self._battery.allows(power_of(reading), most)
+        if latched or not self._withdrawn:  # a latched reading may be older than the setpoint
             return
         if not self._setpoints.get_subscription_count():  # nobody has heard the setpoint yet
             self._withdrawn = deque([(self._time, time.monotonic())], maxlen=self._withdrawn.maxlen)
-        elif power is None or power <= self._setpoint + _METER_ERROR * self._charger.max_power:
+        elif obeyed:
             while self._withdrawn and self._time >= self._withdrawn[0][0] + self._settle:
                 self._handover.confirm(self._withdrawn.popleft()[1])
 
-    def _hear_limit(self, order: Any) -> None:
+    def _hear_limit(self, order: Any, latched: bool) -> None:
         if not 0 <= order.data < math.inf:
             self._bad_limit = f"ignored a site limit of {order.data:g} W"
             return
         self._bad_limit = ""
-        values = {f"bound.{row.name}": order.data for row in self.config.constraints}
-        commit = self.link.equilibrium
-        if commit is None or (commit.bounds != order.data).any() or self.link.passing:
-            self._ordered_limit = order.data
-            self.link.want(values, passing=True)
+        assert self.orders
+        rivals = latched and self.orders.latching_publishers() > 1
+        self._limit.hear(order.data, latched, rivals)
 
     def findings(self) -> Iterator[Finding]:
         handover, patient = self._handover, self._time < self.stale_after
@@ -251,6 +275,18 @@ class ChargingBridge(Bridge):
             yield WARN, f"power stays reserved for silent robots: {', '.join(handover.silent)}"
         if handover.stuck and not patient:
             yield WARN, f"power stays reserved until a setpoint is confirmed by: {', '.join(handover.stuck)}"
+        if self._battery.always_zero and handover.unconfirmed:
+            mend = "If it is not measured, set measures_current to false, and settle to the charger's delay"
+            yield WARN, f"the battery's current is always 0, and confirms no lower setpoint. {mend}"
+        if self._limit.missing and not patient:
+            yield WARN, "taking no power until a limit is heard on gne/site_limit"
+        elif self._limit.waiting and not self._limit.missing and handover.joined and self.link.equilibrium:
+            yield OK, "listening for a latched site limit before taking power"
+        if self._limit.overruled:
+            yield (
+                WARN,
+                "the latched site limit is above the fleet's, and may be older: publish it again to raise it",
+            )
         if self._bad_limit:
             yield WARN, self._bad_limit
         if self._charged:

@@ -1,21 +1,29 @@
-"""The formation bridge: odometry and the robot's own goal in, the committed goal out."""
+"""The formation bridge: the robot's position and its own goal in, the committed goal out."""
 
 import math
+import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import PoseStamped
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from gne_ros.game.arrays import Array
 from gne_ros.game.views import PlayerConfig
 from gne_ros.models.formation import Mover
 from gne_ros.nodes import wire
-from gne_ros.nodes.robots.bridge import SENSOR, WARN, Bridge, Finding, declare_amount
-from gne_ros.nodes.robots.readings import fill_pose, in_frame, position_of, yaw_of
+from gne_ros.nodes.robots.bridge import WARN, Bridge, Finding, declare_amount
+from gne_ros.nodes.robots.inputs import Orders, subscribe_to_readings
+from gne_ros.nodes.robots.readings import fill_pose, in_frame, pose_of, position_of, yaw_of
+from gne_ros.nodes.robots.transforms import Transforms
+from gne_ros.nodes.spin import declare
+from gne_ros.protocol.messages import Equilibrium
+from gne_ros.robots.goal import GoalKeeper
+from gne_ros.robots.whereabouts import AMCL, ODOM, TF, Pose, Whereabouts
+from gne_ros.robots.wishes import Wishes
 
-_LEAST_TURN = 0.01  # radians
+_CALLED_OFF = (GoalStatus.STATUS_CANCELING, GoalStatus.STATUS_CANCELED, GoalStatus.STATUS_ABORTED)
 
 
 class FormationBridge(Bridge):
@@ -23,102 +31,127 @@ class FormationBridge(Bridge):
 
     def __init__(self, config: PlayerConfig, mover: Mover, **keywords: Any) -> None:
         super().__init__(config, **keywords)
-        self._mover = mover
-        self._deadband = declare_amount(
+        deadband = declare_amount(
             self, "deadband", 0.01, "Metres that a commit must move the goal for the robot to be told again."
         )
-        self._goal, self._goal_yaw = mover.goal, math.nan
-        self._goal_heard = self._met_player = False
-        self._position: Array | None = None
-        self._yaw, self._read_at = 0.0, -math.inf
-        self._told = self._told_position = False
-        self._inherited: int | None = None  # a player's session that an earlier bridge gave a goal
-        self._sent: tuple[Array, float] | None = None
-        self._listeners = 0
-        self._bad_odometry = self._bad_goal = ""
+        base_frame = declare(self, "base_frame", "base_link", "The robot's own frame in tf.")
+        self._mover, self._wishes = mover, Wishes(mover, config.player.set)
+        self._keeper, self._whereabouts = GoalKeeper(deadband), Whereabouts(self.stale_after)
+        self._met_player_at = math.inf
+        self._inherited: Equilibrium | None = None  # a commit that rests on an earlier bridge's data
+        self._listening = True  # for what was latched before this bridge started
+        self._faults: dict[str, str] = {}  # by input
 
         self._goals = self.create_publisher(PoseStamped, "goal_pose", wire.LATCHED)
-        self.create_subscription(Odometry, "odom", self._hear_odometry, SENSOR)
-        self.subscribe_to_orders(PoseStamped, "gne/goal", self._hear_goal)
+        self._transforms = Transforms(self, mover.frame, base_frame)
+        for ros_type, topic in ((Odometry, ODOM), (PoseWithCovarianceStamped, AMCL)):
+            subscribe_to_readings(self, ros_type, topic, partial(self._hear_pose, topic))
+        self.orders = Orders(self, PoseStamped, "gne/goal", self._hear_goal)
+        self._status = self.create_subscription(
+            GoalStatusArray, "navigate_to_pose/_action/status", self._hear_status, wire.LATCHED
+        )
 
     def step(self) -> None:
-        commit = self.link.equilibrium
+        now, commit = self.stopwatch.read(), self.link.equilibrium
+        if (found := self._transforms.news()) and (pose := pose_of(found)):
+            self._whereabouts.hear(TF, pose, now)
         if commit is None:
             return
-        if not self._met_player and commit.revision and not self._goal_heard:
-            self.link.adopt()  # the file's goal must not replace the one that the player still holds
-            self._inherited = commit.session
-        self._met_player = True
-        if self._inherited != self.link.session or self._goal_heard:
-            self._tell()
-        if self.link.informed:
-            self._send(commit.x)
+        if self._met_player_at == math.inf:
+            self._meet(commit)
+        listened, pose = time.monotonic() - self._met_player_at, self._whereabouts.pose(now)
+        if self._listening and self._inherited:
+            self._keeper.inherit()
+        self._listening = listened < self.order_wait
+        # Half of the wait, so that the others learn of a robot that stays before they set off.
+        self._tell(pose, now, patient=listened < self.order_wait / 2)
+        if self.link.informed and not self._listening and self._wishes.held_at is None:
+            self._aim(commit, pose)
+        self._send(pose)
 
-    @property
-    def _fresh(self) -> bool:
-        return self.stopwatch.read() <= self._read_at + self.stale_after
+    def _meet(self, commit: Equilibrium) -> None:
+        self._met_player_at = time.monotonic()
+        if commit.revision:
+            self._inherited = commit
+            self._wishes.inherit()
+            if not self._wishes.ordered:
+                self.link.adopt()  # the file's goal must not replace the one that the player still holds
 
-    def _tell(self) -> None:
-        """The position is taken once for each goal, so the commit stands still while the robot drives."""
-        if self._told and (self._told_position or not self._fresh):
-            return
-        if self._position is None and (self._goal is None or self.stopwatch.read() < self.stale_after):
-            return
-        position = self._mover.position if self._position is None else self._position
-        self.link.want({"cost.c": self._mover.linear_term(self._goal, position)})
-        self._told, self._told_position = True, self._fresh
+    def _tell(self, pose: Pose | None, now: float, patient: bool) -> None:
+        wishes, position = self._wishes, pose.point if pose else None
+        stays = self._keeper.halted or (pose is None and wishes.goal is None and not patient)
+        if wishes.held_at is not None and not stays:
+            self.link.renew()  # where it was held is no goal
+        last_known = self._inherited.x if self._inherited else self._mover.position
+        self.link.want(wishes.hold((last_known if position is None else position) if stays else None))
+        if wishes.ordered or not (self._inherited and self._inherited.session == self.link.session):
+            self.link.want(wishes.tell(position, self._whereabouts.fresh(now), patient))
 
-    def _send(self, point: Array) -> None:
-        """A new goal interrupts the navigation, so one is sent only if it has moved or has a new listener."""
-        before, self._listeners = self._listeners, self._goals.get_subscription_count()
-        yaw = self._goal_yaw
+    def _aim(self, commit: Equilibrium, pose: Pose | None) -> None:
+        yaw, last = self._wishes.yaw, self._keeper.goal or pose
         if math.isnan(yaw):
-            yaw = self._sent[1] if self._sent else self._yaw
-        if self._sent and self._listeners <= before:
-            moved, turned = np.linalg.norm(point - self._sent[0]), abs(yaw - self._sent[1])
-            if moved <= self._deadband and turned <= _LEAST_TURN:
-                return
-        self._sent = point, yaw
-        goal = PoseStamped()
-        goal.header.stamp, goal.header.frame_id = self.get_clock().now().to_msg(), self._mover.frame
-        fill_pose(goal.pose, point, yaw)
-        self._goals.publish(goal)
+            yaw = last.yaw if last else 0.0
+        self._keeper.aim(Pose(commit.x, yaw), time.monotonic())
+
+    def _send(self, pose: Pose | None) -> None:
+        if not self._keeper.untaken:
+            return
+        if not self.count_publishers(self._status.topic_name):
+            self._keeper.see(self._whereabouts.odometry, pose)
+        if due := self._keeper.poll(time.monotonic(), self._goals.get_subscription_count() > 0):
+            goal = PoseStamped()
+            goal.header.stamp, goal.header.frame_id = self.get_clock().now().to_msg(), self._mover.frame
+            fill_pose(goal.pose, due.point, due.yaw)
+            self._goals.publish(goal)
 
     def _fault(self, message: Any, pose: Any) -> str:
         if not in_frame(message, self._mover.frame):
             return f"it is in the frame {message.header.frame_id!r}, not in the fleet's {self._mover.frame!r}"
         return "its position is not a usable number" if position_of(pose) is None else ""
 
-    def _hear_odometry(self, reading: Any) -> None:
-        pose = reading.pose.pose
-        self._bad_odometry = self._fault(reading, pose)
-        if not self._bad_odometry and self.is_new(reading):
-            self._position, self._yaw = position_of(pose), yaw_of(pose) or 0.0
-            self._read_at = self.stopwatch.read()
+    def _hear_pose(self, source: str, reading: Any, latched: bool) -> None:
+        now, pose = self.stopwatch.read(), pose_of(reading.pose.pose)
+        self._faults[source] = self._fault(reading, reading.pose.pose)
+        if pose and source == ODOM:
+            self._whereabouts.hear_odometry(pose, now)
+        if pose and not self._faults[source]:
+            self._whereabouts.hear(source, pose, now)
 
-    def _hear_goal(self, order: Any) -> None:
-        self._bad_goal = self._fault(order, order.pose)
+    def _hear_goal(self, order: Any, latched: bool) -> None:
+        self._faults["goal"] = self._fault(order, order.pose)
         goal, yaw = position_of(order.pose), yaw_of(order.pose)
-        if self._bad_goal or goal is None:
+        if self._faults["goal"] or goal is None:
             return
-        self._goal_yaw = math.nan if yaw is None else yaw
-        if not (self._goal_heard and self._goal is not None and np.array_equal(goal, self._goal)):
-            self._goal, self._goal_heard, self._told = goal, True, False
-            self._tell()
+        if self._wishes.order(goal, math.nan if yaw is None else yaw):
+            self._keeper.resume()
+
+    def _hear_status(self, message: Any) -> None:
+        entries = sorted(
+            message.status_list, key=lambda e: (e.goal_info.stamp.sec, e.goal_info.stamp.nanosec)
+        )
+        self._keeper.hear_status({bytes(e.goal_info.goal_id.uuid): e.status in _CALLED_OFF for e in entries})
 
     def findings(self) -> Iterator[Finding]:
-        if not self._fresh and self.stopwatch.read() > self.stale_after:
-            if self._bad_odometry:
-                yield WARN, f"ignoring odom: {self._bad_odometry}"
-            else:
-                yield WARN, "no odom yet" if self._position is None else "odom is stale"
-        if self._bad_goal:
-            yield WARN, f"ignored a goal: {self._bad_goal}"
+        now = self.stopwatch.read()
+        if not self._whereabouts.fresh(now) and now > self.stale_after:
+            source = self._whereabouts.source(now)
+            yield WARN, f"{source} is stale" if source else "no position yet from tf, amcl_pose or odom"
+            for ignored in filter(self._faults.get, (AMCL, ODOM)):
+                yield WARN, f"ignoring {ignored}: {self._faults[ignored]}"
+        if self._keeper.halted:
+            yield WARN, "its navigation was cancelled or aborted: it stays until it is given another gne/goal"
+        elif self._wishes.held_at is not None:
+            yield WARN, "with no goal and no position it is sent nowhere, and the fleet plans around it"
+        if time.monotonic() > self._keeper.untaken_since + self.stale_after:
+            yield WARN, "the robot has not taken its goal: repeating it. Is its navigation active?"
+        if self._faults.get("goal"):
+            yield WARN, f"ignored a goal: {self._faults['goal']}"
 
     def figures(self) -> dict[str, str]:
+        pose, goal = self._whereabouts.pose(self.stopwatch.read()), self._keeper.goal
         points = {
-            "goal": self._goal if self._told else None,
-            "position": self._position,
-            "committed": self._sent[0] if self._sent else None,
+            "goal": self._wishes.goal if self._wishes.told else None,
+            "position": pose.point if pose else None,
+            "committed": goal.point if goal else None,
         }
         return {key: f"{point[0]:.3f} {point[1]:.3f}" for key, point in points.items() if point is not None}

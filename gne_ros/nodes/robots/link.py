@@ -13,6 +13,7 @@ from rclpy.node import Node
 from gne_ros import msg, srv
 from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
+from gne_ros.nodes.crash import guarded
 from gne_ros.protocol.messages import Equilibrium, PlayerStatus
 
 _RETRY = 2.0  # seconds after which a request that was lost or refused is sent again
@@ -51,6 +52,13 @@ class PlayerLink:
         """Count what the running player holds as ours, because an earlier bridge gave it."""
         self._first = self._last = 0
 
+    def renew(self) -> None:
+        """Count no commit as `informed` until it reflects what is wanted next."""
+        if self._request is not None:
+            self._client.remove_pending_request(self._request)
+        self._first, self._request, self._retry = math.inf, None, 0.0
+        self._held.clear()
+
     @property
     def passing(self) -> bool:
         """Whether passing values still wait for their commit."""
@@ -86,7 +94,7 @@ class PlayerLink:
             self._held.pop(key, None)  # unknown until the answer comes
         self._retry = time.monotonic() + _RETRY
         self._request = self._client.call_async(wire.change_request(values))
-        self._request.add_done_callback(lambda future: self._answered(future, values))
+        self._request.add_done_callback(guarded(lambda future: self._answered(future, values)))
 
     def _unsent(self) -> dict[str, list[float]]:
         return {key: value for key, value in self._wanted.items() if self._held.get(key) != value}

@@ -28,6 +28,7 @@ from gne_ros.nodes import wire
 from gne_ros.nodes.robots.bridge import SENSOR
 from gne_ros.nodes.robots.readings import charge_of, fill_pose, position_of, power_of
 from gne_ros.protocol.messages import Equilibrium, PlayerStatus
+from gne_ros.robots.battery import Battery
 
 _EVERY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -61,6 +62,7 @@ class Robot:
     figures: dict[str, str] = field(default_factory=dict)  # their latest values
     status: PlayerStatus | None = None
     equilibrium: Equilibrium | None = None
+    battery: Battery = field(default_factory=Battery, repr=False)
 
 
 class Probe:
@@ -136,7 +138,7 @@ class Probe:
 
     @staticmethod
     def _battery(robot: Robot, reading: Any) -> None:
-        robot.charge.note(charge_of(reading))
+        robot.charge.note(charge_of(reading, robot.battery))
         robot.power.note(power_of(reading))
 
     def _setpoint(self, robot: Robot, order: Any) -> None:

@@ -6,20 +6,16 @@ from typing import Any
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.robots.battery import Battery
+from gne_ros.robots.whereabouts import Pose
 
 _FARTHEST = 1e8  # metres; more than any frame on Earth holds
 
 
-def charge_of(battery: Any) -> float | None:
-    """The state of charge in a sensor_msgs/BatteryState, from 0 to 1."""
-    full = battery.capacity if battery.capacity > 0 else battery.design_capacity
-    counted = battery.charge / full if full > 0 else math.nan
-    # Some drivers count the percentage up to 100, and some leave the fields that they do not measure at 0.
-    stated = battery.percentage / 100 if battery.percentage > 1.5 else battery.percentage
-    for charge in (stated, counted) if stated else (counted, stated):
-        if 0 <= charge <= 1.5:
-            return float(min(charge, 1.0))
-    return None
+def charge_of(reading: Any, battery: Battery | None = None) -> float | None:
+    """The state of charge in a sensor_msgs/BatteryState, from 0 to 1. `battery` has read the earlier ones."""
+    full = reading.capacity if reading.capacity > 0 else reading.design_capacity
+    return (battery or Battery()).charge(reading.percentage, reading.charge, full)
 
 
 def power_of(battery: Any) -> float | None:
@@ -38,6 +34,10 @@ def yaw_of(pose: Any) -> float | None:
     q = pose.orientation
     sine, cosine = 2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
     return math.atan2(sine, cosine) if 0 < math.hypot(sine, cosine) < math.inf else None
+
+
+def pose_of(pose: Any) -> Pose | None:
+    return None if (point := position_of(pose)) is None else Pose(point, yaw_of(pose) or 0.0)
 
 
 def fill_pose(pose: Any, point: Array, yaw: float) -> None:
