@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from gne_ros.game.analysis.findings import Finding
     from gne_ros.game.game import Game
 
-_ALLOWED = 10  # times the tolerance: the accuracy that `converged` promises for the decisions
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", help="a scenario file, or the name of a shipped one")
@@ -48,7 +46,7 @@ def main(args: argparse.Namespace) -> int:
         met = all(finding.level != "fail" for finding in found)
         verified = None
         if given:
-            checks = list(_guarded("result", findings.result(whole, *given, _ALLOWED * game.solver.accuracy)))
+            checks = list(_guarded("result", findings.result(whole, *given)))
             convex = not any(
                 f.check in ("convexity", "sets", "gradient") and f.level == "fail" for f in found
             )

@@ -243,9 +243,15 @@ def test_the_gain_of_a_best_response_in_closed_form():
     assert (found.best_response.worst, found.gain) == ("p1", pytest.approx(25 / 9))
 
 
-def test_a_stationary_point_that_is_a_maximum():
-    found = verify(Whole(linear_game([[-1]], 0.5, Box(0, 1))), {"p0": np.array([0.5])}, {})
-    assert found.stationarity.value == 0 and found.gain == pytest.approx(0.125)
+@pytest.mark.parametrize("coded", [False, True])
+def test_a_stationary_point_that_is_a_maximum(gne, save, monkeypatch, coded):
+    player = linear_game([[-1]], 0.5, Box(0, 1)).players["p0"]
+    monkeypatch.setattr(
+        "gne_ros.cli.check.load_game", lambda args: Game([as_code(player) if coded else player])
+    )
+    code, report, _ = gne("check", "any", "--result", save('{"decisions": {"p0": [0.5]}}'), "--json")
+    assert report["checks"]["result_stationarity"]["residual"] == 0
+    assert (code, report["verified"], report["checks"]["convexity"]["level"]) == (1, False, "fail")
 
 
 def test_a_large_price_hides_no_error():

@@ -5,15 +5,15 @@ sets enter together, as the convex hull of points of theirs, which grows until t
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from gne_ros.game.analysis import tangents
 from gne_ros.game.analysis.whole import Whole
 from gne_ros.game.arrays import Array
-from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
 from gne_ros.game.stack import assemble
 
 _ZERO = 1e-8
@@ -55,7 +55,7 @@ class _Program:
         self.flat = np.ones(whole.size, dtype=bool)
         faces, limits, count = [], [np.zeros(0)], 0
         for player, span in whole.players:
-            if (own := _faces(player.set, player.size)) is None:
+            if (own := tangents.faces(player.set, player.size)) is None:
                 self.curved.append((player, span))
                 self.flat[span] = False
                 continue
@@ -121,15 +121,3 @@ class _Program:
                         x[span] - 1e6 * self.whole.lengths[span].max() / norm * cost[span]
                     )
         return x
-
-
-def _faces(region: Any, size: int) -> tuple[Array, Array] | None:
-    """G and h of G x <= h, beyond the set's bounds; None unless the set is a polyhedron."""
-    total = np.array([np.ones(size), -np.ones(size)])
-    if isinstance(region, Box):
-        return total[:0], np.zeros(0)
-    if isinstance(region, BoundedTotal):
-        return total, np.array([region.max_total, -region.min_total])
-    if isinstance(region, Simplex):
-        return total, np.array([region.total, -region.total])
-    return (region.A, region.b) if isinstance(region, Polytope) else None

@@ -9,7 +9,7 @@ import numpy as np
 from gne_ros.game.analysis.constants import Constants, constants, not_convex
 from gne_ros.game.analysis.feasibility import feasibility
 from gne_ros.game.analysis.sampling import Samples, not_projections
-from gne_ros.game.analysis.verification import verify
+from gne_ros.game.analysis.verification import Miss, verify
 from gne_ros.game.analysis.whole import Whole, listed
 from gne_ros.game.arrays import Array
 from gne_ros.game.sets import PythonSet
@@ -137,7 +137,7 @@ _RESIDUALS = {
 
 
 def result(
-    whole: Whole, decisions: Mapping[str, Array], multipliers: Mapping[str, float], allowed: float
+    whole: Whole, decisions: Mapping[str, Array], multipliers: Mapping[str, float]
 ) -> Iterator[Finding]:
     if noisy := whole.random_players():
         text = f"cannot be verified: {listed(noisy)} has a random gradient. Check it against the mean costs"
@@ -145,7 +145,24 @@ def result(
         return
     found = verify(whole, decisions, multipliers)
     for key, residual in found.residuals().items():
-        good, (passed, failed) = residual.value <= allowed, _RESIDUALS[key]
-        text = passed if good else failed.format(listed([residual.worst]), gain=found.gain)
-        figures = {"residual": residual.value, "allowed": allowed, "worst": residual.worst}
-        yield Finding(f"result_{key}", "ok" if good else "fail", f"{text} ({residual.value:.1e})", figures)
+        good, worst = residual.value <= found.allowed, listed([residual.worst])
+        figures = {"residual": residual.value, "allowed": found.allowed, "worst": residual.worst}
+        if key == "distance":
+            text, figures = (
+                _distance(found.miss, worst, good),
+                figures | (vars(found.miss) if found.miss else {}),
+            )
+        else:
+            passed, failed = _RESIDUALS[key]
+            text = f"{passed if good else failed.format(worst, gain=found.gain)} ({residual.value:.1e})"
+        yield Finding(f"result_{key}", "ok" if good else "fail", text, figures)
+
+
+def _distance(miss: Miss | None, player: str, good: bool) -> str:
+    if miss is None:
+        return "no equilibrium was found from this result: it is far off, or the game has none"
+    entry, allowed = f"entry {miss.entry} of {player}", f"{miss.allowed_error:.2g} is allowed"
+    if good:
+        return f"every entry is at an equilibrium; the worst, {entry}, is {miss.distance:.2g} off ({allowed})"
+    values = f"it is {miss.given:.12g}, not {miss.equilibrium:.12g}"
+    return f"{entry} is {miss.distance:.3g} from the nearest equilibrium ({allowed}): {values}"

@@ -23,10 +23,19 @@ class Jacobian:
     def within(self, basis: Any) -> "Jacobian":
         return Jacobian(basis.T @ self.direct @ basis, basis.T @ self.effect, self.adds @ basis)
 
+    def times(self, v: Array) -> Array:
+        return self.direct @ v + self.effect @ (self.adds @ v)
+
+    def diagonal(self) -> Array:
+        return self.direct.diagonal() + np.asarray(self.effect.multiply(self.adds.T).sum(1)).ravel()
+
+    def bound(self, sizes: Array) -> Array:
+        """A bound on each entry of the product with a vector whose entries have at most these sizes."""
+        return abs(self.direct) @ sizes + abs(self.effect) @ (abs(self.adds) @ sizes)
+
     def row_sums(self) -> Array:
         """A bound on the absolute sum of each row."""
-        ones = np.ones(self.size)
-        return abs(self.direct) @ ones + abs(self.effect) @ (abs(self.adds) @ ones)
+        return self.bound(np.ones(self.size))
 
     def balanced(self) -> "Jacobian":
         """Scaled on both sides to entries of at most 1, which keeps the sign of every eigenvalue."""
@@ -39,7 +48,7 @@ class Jacobian:
         unit = self.row_sums().max()
         if unit == 0:
             return 0.0
-        return float(unit * np.sqrt(self._largest(lambda v: self._back(self._forth(v) / unit) / unit)[0]))
+        return float(unit * np.sqrt(self._largest(lambda v: self._back(self.times(v) / unit) / unit)[0]))
 
     def least(self) -> tuple[float, Array | None]:
         """The least eigenvalue of the symmetric part, and its direction where that comes cheaply."""
@@ -54,14 +63,11 @@ class Jacobian:
         labels = connected_components(symmetric != 0, directed=False)[1]
         if np.bincount(labels).max() <= MOST_DENSE and self.adds.shape[0] <= 200:
             return self._bisected(symmetric, labels, norm), None
-        value, vector = self._largest(lambda v: 2 * v - (self._forth(v) + self._back(v)) / (2 * norm))
+        value, vector = self._largest(lambda v: 2 * v - (self.times(v) + self._back(v)) / (2 * norm))
         return norm * (2 - value), vector
 
     def _dense(self) -> Array:
         return self.direct.toarray() + (self.effect @ self.adds).toarray()
-
-    def _forth(self, v: Array) -> Array:
-        return self.direct @ v + self.effect @ (self.adds @ v)
 
     def _back(self, v: Array) -> Array:
         return self.direct.T @ v + self.adds.T @ (self.effect.T @ v)

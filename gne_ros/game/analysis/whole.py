@@ -47,14 +47,23 @@ class Whole:
     def split(self, x: Array) -> dict[str, Array]:
         return {name: x[span] for name, span in self.spans.items()}
 
+    def largest(self, x: Array) -> Array:
+        """For each entry, the largest |entry| of its player."""
+        starts = [span.start for span in self.spans.values()]
+        return np.repeat(np.maximum.reduceat(np.abs(x), starts), np.diff([*starts, self.size]))
+
+    def allowed_error(self, x: Array) -> Array:
+        return self.game.solver.allowed_error(self.largest(x))
+
     def project(self, x: Array) -> Array:
         return np.concatenate([player.project(x[span]) for player, span in self.players])
 
     def gradient(self, x: Array) -> Array:
+        """In the precision of x, as far as the costs are quadratic."""
         gradient = self.direct @ x + self.effect @ (self.adds @ x) + self.c
-        parts = self.split(x) if self.coded else {}
+        parts = self.split(x.astype(float)) if self.coded else {}
         for player, span in self.coded:
-            gradient[span] = player.gradient(x[span], parts)
+            gradient[span] = player.gradient(parts[player.name], parts)
         return gradient
 
     def random_players(self) -> list[str]:
