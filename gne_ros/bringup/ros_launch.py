@@ -17,8 +17,11 @@ from launch_ros.actions import Node
 
 from gne_ros.bringup.plan import Process, join_namespace
 from gne_ros.game.errors import InputError
+from gne_ros.scenario.document import opened
+from gne_ros.scenario.fields import Fields
 
 _RESPAWN_DELAY = 2.0  # seconds
+_PARAMETERS = "ros__parameters"
 _LEVELS = ("debug", "info", "warn", "error", "fatal")
 
 
@@ -61,6 +64,14 @@ class Launch:
         """The shell leaves a `~` after `:=` alone, so it is expanded here."""
         return os.path.expanduser(self._values[name])
 
+    def parameter_files(self, name: str) -> list[str]:
+        """The file that this argument names, if any. launch_ros would pass over a missing one."""
+        if not self.text(name):
+            return []
+        with opened(self.path(name)) as top:
+            _check_parameters(top)
+        return [os.path.abspath(self.path(name))]
+
     def count(self, name: str) -> int | None:
         value = self._values[name]
         if value and not (value.isdecimal() and int(value) > 0):
@@ -73,11 +84,13 @@ class Launch:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         return Path(folder)
 
-    def node(self, process: Process, needed: bool = False, last: bool = False) -> Node:
+    def node(
+        self, process: Process, needed: bool = False, last: bool = False, parameters: Sequence[str] = ()
+    ) -> Node:
         """Run a process of the plan.
 
         The launch ends when a `last` process does, and fails if that one fails. It also fails when a `needed`
-        process does and will not be respawned.
+        process does and will not be respawned. `parameters` are files.
         """
         respawn = self.flag("respawn") and not last
 
@@ -102,11 +115,22 @@ class Launch:
                 *("--log-level", self.text("log_level")),
                 *("-p", f"use_sim_time:={self.text('use_sim_time').lower()}"),
             ],
+            parameters=list(parameters) or None,
             output="screen",
             respawn=respawn,
             respawn_delay=_RESPAWN_DELAY,
             on_exit=on_exit,
         )
+
+
+def _check_parameters(section: Fields) -> None:
+    for key in section:
+        if not isinstance(section.raw(key), dict) or (key == _PARAMETERS and not section.key):
+            raise section.error(
+                f"parameters go under a node's name, such as /**, and then `{_PARAMETERS}`", key
+            )
+        if key != _PARAMETERS:
+            _check_parameters(section.section(key))
 
 
 def describe(

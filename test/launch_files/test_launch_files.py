@@ -101,6 +101,8 @@ def committed(namespace):
         ("fleet.launch.py", {"scenario", "processes"} | MONITOR),
         ("player.launch.py", {"config"}),
         ("monitor.launch.py", {"config"} | MONITOR),
+        ("robot.launch.py", {"config", "params_file"}),
+        ("hil.launch.py", {"scenario", "real", "onboard", "processes", "output"}),
     ],
 )
 def test_every_argument_is_described(file, own):
@@ -164,6 +166,34 @@ def test_players_and_monitor_launched_apart_form_a_fleet(launch, fleet, tmp_path
     assert monitor.wait() == 0, monitor.log
     assert committed(f"{fleet}/mill_a") == pytest.approx(RIVER_BASIN["mill_a"], abs=3e-4)
     assert not any("converged" in player.log for player in players)
+
+
+def test_a_robot_with_its_parameters_joins_a_simulated_site(launch, fleet, tmp_path):
+    ros2("run", "gne_ros", "gne", "split", "formation", tmp_path)
+    parameters = {"/**/gne_bridge": {"ros__parameters": {"deadband": 0.5, "stale_after": 1}}}
+    (tmp_path / "my params.yaml").write_text(yaml.safe_dump(parameters))
+    site = launch("hil.launch.py", scenario="formation", onboard="robot_1", namespace=fleet)
+    robot = launch("robot.launch.py", config="robot_1.yaml", params_file="my params.yaml", namespace=fleet)
+    robot.find("has not taken its goal")  # nothing drives this one
+    node = f"/{fleet}/robot_1/gne_bridge"
+    assert "0.5" in ros2("param", "get", "--no-daemon", "--spin-time", "5", node, "deadband")
+    for launched in (site, robot):
+        os.killpg(launched.process.pid, signal.SIGINT)
+        assert launched.wait() == 0
+        assert "process has died" not in launched.log
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [(None, "cannot be read"), ("gne_bridge:\n  settle: 2\n", "2: gne_bridge.settle")]
+)
+def test_a_bad_parameter_file_is_named(launch, tmp_path, text, words):
+    ros2("run", "gne_ros", "gne", "split", "charging", tmp_path)
+    if text:
+        (tmp_path / "params.yaml").write_text(text)
+    launched = launch("robot.launch.py", config="robot_1.yaml", params_file="params.yaml")
+    assert launched.wait() == 1
+    assert "params.yaml" in launched.log and words in launched.log
+    assert "process started" not in launched.log
 
 
 @pytest.mark.parametrize(
