@@ -9,6 +9,8 @@ import numpy as np
 from gne_ros.game.arrays import Array, number
 from gne_ros.game.errors import InputError
 
+Side = Literal["max", "min", "equal"]
+
 
 @dataclass(frozen=True)
 class Constraint:
@@ -18,7 +20,7 @@ class Constraint:
     """
 
     name: str
-    kind: Literal["max", "min", "equal"]
+    kind: Side
     bound: float | None = None
 
     def __post_init__(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.game.constraints import Constraint
+from gne_ros.game.constraints import Constraint, Side
 from gne_ros.game.costs import TotalsCost
 from gne_ros.game.player import Player
 from gne_ros.game.sets import ConvexSet
@@ -34,7 +34,7 @@ class Seller:
 
 
 def model(
-    sellers: Mapping[str, Seller], markets: Mapping[str, Market], kind: str, graph: Any = "ring"
+    sellers: Mapping[str, Seller], markets: Mapping[str, Market], kind: Side, graph: Any = "ring"
 ) -> Model:
     """Each pays its own cost, and earns the price on what it sells. Each market is a row of `kind`."""
     names = list(markets)
