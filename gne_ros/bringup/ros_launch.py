@@ -22,6 +22,7 @@ from gne_ros.scenario.fields import Fields
 
 _RESPAWN_DELAY = 2.0  # seconds
 _PARAMETERS = "ros__parameters"
+_NODES = ("gne_player", "gne_bridge")
 _LEVELS = ("debug", "info", "warn", "error", "fatal")
 
 
@@ -70,6 +71,9 @@ class Launch:
             return []
         with opened(self.path(name)) as top:
             _check_parameters(top)
+            for key in top:
+                if (node := key.lstrip("/")) in _NODES:  # ROS would pass over it in silence
+                    raise top.error(f"this node is in the robot's namespace: write /**/{node}", key)
         return [os.path.abspath(self.path(name))]
 
     def count(self, name: str) -> int | None:

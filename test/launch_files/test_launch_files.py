@@ -184,7 +184,12 @@ def test_a_robot_with_its_parameters_joins_a_simulated_site(launch, fleet, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [(None, "cannot be read"), ("gne_bridge:\n  settle: 2\n", "2: gne_bridge.settle")]
+    ("text", "words"),
+    [
+        (None, "cannot be read"),
+        ("gne_bridge:\n  settle: 2\n", "2: gne_bridge.settle"),
+        ("gne_bridge:\n  ros__parameters: {limit_required: true}\n", "write /**/gne_bridge"),
+    ],
 )
 def test_a_bad_parameter_file_is_named(launch, tmp_path, text, words):
     ros2("run", "gne_ros", "gne", "split", "charging", tmp_path)
