@@ -91,3 +91,14 @@ def test_a_goal_survives_the_restart_of_either_node(start_fleet, tmp_path):
     fleet.wait_until(lambda: len(fleet.robots["a"].goal) > told, "the new bridge to send the goal")
     assert all(math.dist(goal, [0, 1]) < 0.01 for goal in fleet.robots["a"].goal.between(start=moved))
     assert fleet.wait_for_commit()["a"].x == pytest.approx([0, 1], abs=1e-3)
+
+
+def test_a_restarted_simulator_returns_to_its_place(start_fleet):
+    fleet = start_fleet("formation", apart=["robot_1"])
+    place = fleet.wait_for_commit()["robot_1"].x
+    fleet.wait_until(fleet.arrived)
+    fleet.kill("robot_1", "simulator")
+    fleet.restart("robot_1", "simulator")
+    fleet.wait_until(lambda: not fleet.arrived())  # it starts where its file says
+    fleet.wait_until(fleet.arrived)
+    assert fleet.robots["robot_1"].position.last == pytest.approx(place, abs=0.1)

@@ -17,6 +17,7 @@ from std_msgs.msg import Float64
 from gne_ros.game.arrays import Array
 from gne_ros.game.errors import InputError
 from gne_ros.nodes.robots.bridge import SENSOR, Stopwatch, declare_amount, every
+from gne_ros.nodes.robots.inputs import subscribe_to_readings
 from gne_ros.nodes.robots.readings import fill_pose, position_of, yaw_of
 from gne_ros.nodes.spin import declare
 
@@ -63,14 +64,14 @@ class SimulatedRobot(Node):
         self._stopwatch = Stopwatch(self)
         self._odometry = self.create_publisher(Odometry, "odom", SENSOR)
         self._battery = self.create_publisher(BatteryState, "battery_state", SENSOR)
-        self.create_subscription(PoseStamped, "goal_pose", self._hear_goal, 1)
+        subscribe_to_readings(self, PoseStamped, "goal_pose", self._hear_goal)  # latched too, for a restart
         self.create_subscription(Float64, "power_setpoint", self._hear_setpoint, 1)
         every(self, _PERIOD, self._step)
 
     def _later(self, action: Callable[[], None]) -> None:
         self._late.append((self._stopwatch.read() + self._latency, action))
 
-    def _hear_goal(self, order: Any) -> None:
+    def _hear_goal(self, order: Any, latched: bool) -> None:
         if (point := position_of(order.pose)) is not None:
             self._later(partial(setattr, self, "_goal", (point, yaw_of(order.pose))))
 
