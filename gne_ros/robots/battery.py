@@ -24,6 +24,8 @@ class Battery:
             scale = min(SCALES, key=lambda full: abs(percentage / full - counted))
         stated = percentage / scale
         # Some drivers leave the fields that they do not measure at 0.
+        if counted == 0 and abs(stated) > 0:
+            counted = math.nan
         for level in (stated, counted) if stated else (counted, stated):
             if 0 <= level <= _OVERFULL:
                 return float(min(level, 1.0))

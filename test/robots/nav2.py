@@ -32,7 +32,7 @@ class Nav2:
         self._amcl = amcl and node.create_publisher(
             PoseWithCovarianceStamped, f"/{name}/amcl_pose", wire.LATCHED
         )
-        node.create_subscription(PoseStamped, f"/{name}/goal_pose", self._hear, 10)
+        node.create_subscription(PoseStamped, f"/{name}/goal_pose", self.hear, 10)
         node.create_timer(PERIOD, self._step)
         self._step()
 
@@ -42,6 +42,10 @@ class Nav2:
     def abort(self):
         self._end(GoalStatus.STATUS_ABORTED)
 
+    def crash(self):
+        self._node.destroy_publisher(self._status)
+        self._status, self.goal, self.active = None, None, False
+
     def _end(self, status):
         self._entries[-1].status, self.goal = status, None
         self._publish()
@@ -50,7 +54,7 @@ class Nav2:
         if self._status:
             self._status.publish(GoalStatusArray(status_list=self._entries))
 
-    def _hear(self, message):
+    def hear(self, message):
         point = np.array([message.pose.position.x, message.pose.position.y])
         self.heard.append(point)
         if not self.active:

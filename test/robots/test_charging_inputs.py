@@ -2,7 +2,7 @@
 
 import pytest
 from bench import CHARGING, UNMEASURED, near
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
 
@@ -86,6 +86,14 @@ def test_the_tightest_of_several_latched_limits_holds(bench):
     depot = Depot(bench, lambda node: [controller(node, watts) for watts in (430, 400, 420)])
     depot.settle(400)
     assert max(depot.loads) <= 400
+
+
+def test_a_publisher_whose_latched_limit_cannot_be_delivered_is_reported(bench):
+    qos = QoSProfile(
+        depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL, reliability=ReliabilityPolicy.BEST_EFFORT
+    )
+    rig = bench(CHARGING, first=lambda node: node.create_publisher(Float64, "/gne/site_limit", qos))
+    rig.wait(lambda: "latched on /gne/site_limit cannot be heard: make it reliable" in rig.report())
 
 
 def kobuki(percentage):

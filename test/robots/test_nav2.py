@@ -1,12 +1,14 @@
 """The formation bridge and robots under Nav2, over DDS."""
 
 import math
+import time
 
 import pytest
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav2 import Nav2
 
 from gne_ros.nodes import wire
+from gne_ros.robots.goal import ANSWER
 
 REACH = 2.5 * math.cos(math.pi / 8)  # of the octagon, along x
 
@@ -60,6 +62,36 @@ def test_a_goal_that_was_called_off_is_never_sent_again(bench, end):
     a.speed, rig.streams["/a/gne/goal"] = 5.0, goal_at(2)
     rig.wait(at(a, 2))
     assert len(a.heard) == 2
+
+
+def test_a_parked_robot_stays_when_its_player_and_bridge_both_start_anew(bench):
+    rig, a, b = pair(bench, a={"speed": 0})
+    a.hear(goal_at(5))
+    a.cancel()
+    rig.wait(lambda: b.taken and "cancelled or aborted" in rig.report())
+    rig.wait_for_reports(2)
+    assert len(a.heard) == 1 and b.taken[-1] == pytest.approx([0.5, 0], abs=0.01)
+
+
+def test_the_fleet_plans_around_a_robot_that_someone_else_sends_away(bench):
+    rig, a, b = pair(bench, a={"speed": 0})
+    rig.wait(lambda: a.taken and b.taken)
+    settled = time.monotonic() + ANSWER
+    rig.wait(lambda: time.monotonic() > settled)
+    a.speed = 5.0
+    a.hear(goal_at(-1))
+    rig.wait(lambda: "someone else" in rig.report() and at(a, -1)() and at(b, 0.5)())
+    assert len(a.heard) == 2
+
+
+def test_the_fleet_plans_around_a_robot_whose_navigation_dies_on_the_way(bench):
+    rig, a, b = pair(bench, a={"speed": 0})
+    rig.wait(at(b, (5.5 - REACH) / 2))
+    rig.wait(lambda: a.taken and rig.report() == "following the last commit")
+    rig.wait_for_reports(1)
+    a.crash()
+    rig.wait(lambda: "went away" in rig.report() and at(b, 0.5)())
+    assert len(a.heard) == 1
 
 
 def test_the_fleet_plans_around_a_robot_that_cannot_be_placed(bench):

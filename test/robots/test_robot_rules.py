@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gne_ros.robots.battery import Battery
-from gne_ros.robots.goal import REPEAT, GoalKeeper
+from gne_ros.robots.goal import ANSWER, REPEAT, GoalKeeper, Progress
 from gne_ros.robots.orders import Copies
 from gne_ros.robots.site_limit import SiteLimit
 from gne_ros.robots.whereabouts import AMCL, ODOM, Pose, Whereabouts
@@ -65,6 +65,11 @@ def test_the_counted_charge_tells_the_scale_and_an_absurd_percentage_does_not():
     assert battery.charge(0.5, math.nan, math.nan) == 0.5
 
 
+def test_a_charge_left_at_0_does_not_stand_in_for_a_percentage_off_the_scale():
+    assert Battery(scale=1).charge(95, 0.0, 1.8) is None
+    assert Battery().charge(math.nan, 0.0, 1.8) == 0
+
+
 def test_a_meter_that_has_moved_is_believed_at_0():
     battery = Battery()
     battery.fed = True
@@ -73,15 +78,29 @@ def test_a_meter_that_has_moved_is_believed_at_0():
 
 def test_an_earlier_goal_and_moving_for_it_do_not_count_as_taken():
     keeper = GoalKeeper(0.01)
-    keeper.hear_status({b"old": False})
+    keeper.hear_status({b"old": Progress.UNDER_WAY}, 0)
     keeper.aim(pose(5), 0)
     for now, x in enumerate((0, 1)):
         keeper.see(pose(x), pose(x))
         assert keeper.poll(now * REPEAT, listened=False)
-    keeper.hear_status({b"old": True})
+    keeper.hear_status({b"old": Progress.CALLED_OFF}, REPEAT)
     assert keeper.untaken and not keeper.halted
-    keeper.hear_status({b"old": True, b"first": True, b"repeat": False})
+    replaced = dict.fromkeys((b"old", b"first"), Progress.CALLED_OFF)
+    keeper.hear_status(replaced | {b"repeat": Progress.UNDER_WAY}, REPEAT)
     assert not keeper.untaken and not keeper.halted and not keeper.poll(99, listened=True)
+
+
+def test_a_robot_that_has_arrived_is_halted_by_another_goal_and_not_by_losing_its_server():
+    keeper = GoalKeeper(0.01)
+    keeper.count_servers(1)
+    keeper.aim(pose(5), 0)
+    keeper.poll(0, listened=True)
+    keeper.hear_status({b"ours": Progress.UNDER_WAY}, 0)
+    keeper.hear_status({b"ours": Progress.ARRIVED}, 2 * ANSWER)
+    keeper.count_servers(0)
+    assert not keeper.halted
+    keeper.hear_status({b"theirs": Progress.UNDER_WAY}, 2 * ANSWER)
+    assert "someone else" in keeper.halted
 
 
 def test_amcl_pose_lasts_until_the_robot_has_moved_on_without_one():

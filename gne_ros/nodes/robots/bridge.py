@@ -79,10 +79,12 @@ class Bridge(Node):
             self, "order_wait", _ORDER_WAIT, "Seconds to listen for a latched limit or goal before acting."
         )
         every(self, _STEP, self._wake)
+        every(self, _HEARTBEAT, self._check_publishers)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: list[Finding] = []
         self._published: object = None
         self._next_heartbeat = 0.0
+        self._order_findings: list[Finding] = []
 
     def destroy_node(self) -> None:
         if self.orders:
@@ -106,6 +108,12 @@ class Bridge(Node):
         self.link.poll()
         self._report()
 
+    def _check_publishers(self) -> None:
+        self._order_findings = []
+        if self.orders and self.orders.latching_publishers(reliable=False):
+            cause = f"what a best-effort publisher has latched on {self.orders.topic} cannot be heard"
+            self._order_findings = [(WARN, f"{cause}: make it reliable")]
+
     def _player_findings(self) -> Iterator[Finding]:
         status = self.link.status
         if self.link.refusal:
@@ -120,7 +128,8 @@ class Bridge(Node):
             yield WARN, f"the player is {State(status.state).name.lower()}; the last commit stands"
 
     def _report(self) -> None:
-        found = sorted([*self.findings(), *self._player_findings()], key=lambda f: f[0], reverse=True)
+        found = [*self.findings(), *self._order_findings, *self._player_findings()]
+        found.sort(key=lambda finding: finding[0], reverse=True)
         for level, sentence in found:
             if (level, sentence) in self._logged:
                 continue

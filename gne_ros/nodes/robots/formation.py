@@ -19,11 +19,16 @@ from gne_ros.nodes.robots.readings import fill_pose, in_frame, pose_of, position
 from gne_ros.nodes.robots.transforms import Transforms
 from gne_ros.nodes.spin import declare
 from gne_ros.protocol.messages import Equilibrium
-from gne_ros.robots.goal import GoalKeeper
+from gne_ros.robots.goal import GoalKeeper, Progress
 from gne_ros.robots.whereabouts import AMCL, ODOM, TF, Pose, Whereabouts
 from gne_ros.robots.wishes import Wishes
 
-_CALLED_OFF = (GoalStatus.STATUS_CANCELING, GoalStatus.STATUS_CANCELED, GoalStatus.STATUS_ABORTED)
+_PROGRESS = {
+    GoalStatus.STATUS_SUCCEEDED: Progress.ARRIVED,
+    GoalStatus.STATUS_CANCELING: Progress.CALLED_OFF,
+    GoalStatus.STATUS_CANCELED: Progress.CALLED_OFF,
+    GoalStatus.STATUS_ABORTED: Progress.CALLED_OFF,
+}
 
 
 class FormationBridge(Bridge):
@@ -60,7 +65,7 @@ class FormationBridge(Bridge):
         if self._met_player_at == math.inf:
             self._meet(commit)
         listened, pose = time.monotonic() - self._met_player_at, self._whereabouts.pose(now)
-        if self._listening and self._inherited:
+        if self._listening:
             self._keeper.inherit()
         self._listening = listened < self.order_wait
         # Half of the wait, so that the others learn of a robot that stays before they set off.
@@ -79,7 +84,7 @@ class FormationBridge(Bridge):
 
     def _tell(self, pose: Pose | None, now: float, patient: bool) -> None:
         wishes, position = self._wishes, pose.point if pose else None
-        stays = self._keeper.halted or (pose is None and wishes.goal is None and not patient)
+        stays = bool(self._keeper.halted) or (pose is None and wishes.goal is None and not patient)
         if wishes.held_at is not None and not stays:
             self.link.renew()  # where it was held is no goal
         last_known = self._inherited.x if self._inherited else self._mover.position
@@ -94,9 +99,11 @@ class FormationBridge(Bridge):
         self._keeper.aim(Pose(commit.x, yaw), time.monotonic())
 
     def _send(self, pose: Pose | None) -> None:
+        if self._keeper.untaken or self._keeper.under_way:  # a look at the ROS graph is dear
+            self._keeper.count_servers(self.count_publishers(self._status.topic_name))
         if not self._keeper.untaken:
             return
-        if not self.count_publishers(self._status.topic_name):
+        if not self._keeper.servers:
             self._keeper.see(self._whereabouts.odometry, pose)
         if due := self._keeper.poll(time.monotonic(), self._goals.get_subscription_count() > 0):
             goal = PoseStamped()
@@ -129,7 +136,10 @@ class FormationBridge(Bridge):
         entries = sorted(
             message.status_list, key=lambda e: (e.goal_info.stamp.sec, e.goal_info.stamp.nanosec)
         )
-        self._keeper.hear_status({bytes(e.goal_info.goal_id.uuid): e.status in _CALLED_OFF for e in entries})
+        goals = {
+            bytes(e.goal_info.goal_id.uuid): _PROGRESS.get(e.status, Progress.UNDER_WAY) for e in entries
+        }
+        self._keeper.hear_status(goals, time.monotonic())
 
     def findings(self) -> Iterator[Finding]:
         now = self.stopwatch.read()
@@ -139,7 +149,7 @@ class FormationBridge(Bridge):
             for ignored in filter(self._faults.get, (AMCL, ODOM)):
                 yield WARN, f"ignoring {ignored}: {self._faults[ignored]}"
         if self._keeper.halted:
-            yield WARN, "its navigation was cancelled or aborted: it stays until it is given another gne/goal"
+            yield WARN, f"{self._keeper.halted}: it is sent nowhere until it is given another gne/goal"
         elif self._wishes.held_at is not None:
             yield WARN, "with no goal and no position it is sent nowhere, and the fleet plans around it"
         if time.monotonic() > self._keeper.untaken_since + self.stale_after:

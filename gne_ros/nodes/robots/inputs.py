@@ -42,9 +42,17 @@ class Orders:
             if self._copies.admit(info["source_timestamp"], latched):
                 self._callback(message, latched)
 
-    def latching_publishers(self) -> int:
-        found = self._node.get_publishers_info_by_topic(self._subscriptions[0][0].get_topic_name())
-        return sum(each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in found)
+    @property
+    def topic(self) -> str:
+        return str(self._subscriptions[0][0].get_topic_name())
+
+    def latching_publishers(self, reliable: bool = True) -> int:
+        """What one that is not `reliable` has latched is never delivered."""
+        wanted = _qos(_ORDERS, reliable, latched=True)
+        found = (each.qos_profile for each in self._node.get_publishers_info_by_topic(self.topic))
+        return sum(
+            (qos.reliability, qos.durability) == (wanted.reliability, wanted.durability) for qos in found
+        )
 
     def destroy(self) -> None:
         while self._subscriptions:
