@@ -83,7 +83,7 @@ def run_schedule(seed: int) -> Outcome:
             done = len(machines) == len(exact) and all(m.status().state == State.CONVERGED for m in machines)
             return "after the commit" if done else "stopping"
         if isinstance(message, Multiplier) and message.sender in fleet.machines:
-            if len(message.verdict) and message.verdict[0] == State.CONVERGED and draw.random() < 0.5:
+            if len(message.verdict) and message.verdict[1] == State.CONVERGED and draw.random() < 0.5:
                 return "stopping"
             state = State(fleet.machines[message.sender].status().state) if draw.random() < 0.03 else None
             return {State.STARTING: "agreeing scales", State.SOLVING: "solving"}.get(state)

@@ -7,7 +7,7 @@ string game              # names this version of the game
 uint64 epoch
 uint32 round
 
-# The fleet's state: starting, solving, stalled or paused while the epoch runs; then converged, max_rounds,
+# The fleet's state: starting, solving, stalled or paused while the epoch runs; then converged, max_rounds, inexact,
 # infeasible, diverged or failed.
 string status
 string detail            # in words: why it is stalled, or how it ended

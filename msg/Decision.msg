@@ -8,5 +8,5 @@ uint32 round
 uint8 stage        # the exchange within the round
 
 float64[] x
-float64[] scale    # rough curvature of each entry, for methods that choose their own steps
-float64[] earlier  # when sent again: x and scale of the exchanges before, newest first
+float64[] scale    # rough curvature of each entry, then, while one is under way, the entries of the probe
+float64[] earlier  # when sent again: x, scale and probe of the exchanges before, newest first

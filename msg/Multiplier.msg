@@ -19,7 +19,7 @@ float64[] z          # the paper's z; under `auto`, the tree form's lines, or em
 uint64 root          # rank of its root; 0 until one is known
 uint32 depth         # hops to the root
 string parent
-float64[] tally      # residuals and use of the rows, summed over the sender's subtree
+float64[] tally      # the layout's version; then, when due, the sums over the sender's subtree
 float64[] verdict    # what the root made of the last tally
 
 string[] neighbours  # round 0: the sender's multiplier neighbours; then, while root is 0, those a hop further

@@ -10,6 +10,7 @@ uint8 MAX_ROUNDS=5  # the limit on rounds came first
 uint8 INFEASIBLE=6  # no decisions meet `rows_at_fault`
 uint8 DIVERGED=7    # the iterates grow without bound
 uint8 FAILED=8      # a player's own code raised, or returned something unusable
+uint8 INEXACT=9     # rounding keeps the decisions further from the equilibrium than the tolerance allows
 
 string game               # names this version of the game
 string sender             # the player's name

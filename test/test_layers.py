@@ -48,6 +48,17 @@ def test_what_decides_has_no_clock_thread_socket_or_file(layer):
     assert not [found for found in imports(layer) if found[1].split(".")[0] in forbidden]
 
 
+def test_the_protocol_knows_methods_by_their_interface_alone():
+    used = {name.split(".")[2] for _, name in imports("protocol") if name.startswith("gne_ros.methods.")}
+    assert not used & {path.stem for path in (PACKAGE / "methods").iterdir()}
+
+
+@pytest.mark.parametrize("layer", ["methods/stopping", "game/analysis"])
+def test_what_judges_knows_no_methods_insides(layer):
+    insides = tuple(f"gne_ros.methods.{name}" for name in ("auto", "paper", "rule", "iteration"))
+    assert not [found for found in imports(layer) if found[1].startswith(insides)]
+
+
 def test_only_tests_import_the_test_kit():
     others = (found for layer in set(LAYERS) - {"testing"} for found in imports(layer))
     assert not [found for found in others if found[1].startswith("gne_ros.testing")]

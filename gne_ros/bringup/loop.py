@@ -11,7 +11,7 @@ from gne_ros.bringup.fleet import Fleet, FleetError, ProcessDied
 from gne_ros.bringup.terminal import show, stdout_to_stderr
 from gne_ros.game.game import Game
 from gne_ros.game.result import Result
-from gne_ros.methods.iteration import RULES
+from gne_ros.methods import RULES
 from gne_ros.protocol.messages import State
 from gne_ros.record.writer import check_writable
 

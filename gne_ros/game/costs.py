@@ -46,6 +46,8 @@ def _own_terms(Q: ArrayLike, c: ArrayLike, size: int) -> tuple[Array, Array]:
 
 
 def _concavity(Q: Array) -> str:
+    if (2 * Q.diagonal() >= np.abs(Q).sum(1)).all():  # diagonally dominant
+        return ""
     root = np.sqrt(np.where(Q.diagonal() == 0, np.abs(Q).max() or 1, np.abs(Q.diagonal())))
     if np.linalg.eigvalsh(Q / np.outer(root, root))[0] > -1e-6:  # room for entries rounded as they were typed
         return ""

@@ -9,6 +9,7 @@ import numpy as np
 
 from gne_ros.game.arrays import Array, number, vector
 from gne_ros.game.costs import Cost, Others
+from gne_ros.game.differences import differenced
 from gne_ros.game.errors import InputError, UserCodeError
 from gne_ros.game.sets import Box, ConvexSet
 
@@ -71,36 +72,27 @@ class Player:
 
     def gradient(self, x: Array, others: Others) -> Array:
         slope = self._guarded("gradient", self.cost.slope, (self.size,), x, others)
-        return self._differenced(x, others) if slope is None else slope
+        return self._differenced(x, others)[0] if slope is None else slope
 
     def gradient_error(self, x: Array, others: Others) -> Array:
-        """About how much of the gradient is rounding, if it comes from differences; else zero."""
+        """About how far the gradient is off, if it comes from differences; else zero."""
         if self._guarded("gradient", self.cost.slope, (self.size,), x, others) is not None:
             return np.zeros(self.size)
-        return 2e-15 * abs(self.value(x, others) or 0.0) / self._reach(x)
+        return self._differenced(x, others)[1]
 
-    def _reach(self, x: Array) -> Array:
-        lower, upper = self.set.bounds(self.size)
-        width = np.where(upper > lower, upper - lower, 1.0)
-        reach = 2e-5 * np.maximum(np.abs(x), 0.01 * np.minimum(width, 1))
-        return reach if isinstance(self.set, Box) else np.full(self.size, reach.max())
-
-    def _differenced(self, x: Array, others: Others) -> Array:
-        """The gradient from values alone, by second-order differences along chords of the set.
-
-        A chord of a convex set stays inside it, so the cost is never asked where it may be undefined.
-        Directions in which the set has no room get slope zero, which no projected step can tell apart.
-        """
-        reach, base = self._reach(x), self.project(x)
-        chords = [self.project(base + step) - base for step in np.vstack([np.diag(reach), -np.diag(reach)])]
-        values = np.array([[self.value(base + chord * t, others) for t in (0.5, 1)] for chord in chords])
-        rises = (values - self.value(base, others)) @ np.array([4.0, -1.0])
-        return np.linalg.lstsq(np.array(chords) / reach, rises, rcond=1e-6)[0] / reach
+    def _differenced(self, x: Array, others: Others) -> tuple[Array, Array]:
+        return differenced(lambda at: self.value(at, others) or 0.0, self.project, self.set, x)
 
     def _guarded(self, what: str, call: Callable[..., Any], shape: tuple[int, ...], *args: Any) -> Any:
         def failure(cause: str) -> UserCodeError:
             where = np.array2string(args[0], threshold=8, precision=6, separator=", ")
-            return UserCodeError(self.name, f"its {what} {cause} (at x = {where})")
+            unset = (
+                what != "projection" and not self.start.any() and (args[0] == self.project(self.start)).all()
+            )
+            hint = (
+                ". That is the default start; give it a `start` at which its cost is defined" if unset else ""
+            )
+            return UserCodeError(self.name, f"its {what} {cause} (at x = {where}){hint}")
 
         try:
             result = call(*args)

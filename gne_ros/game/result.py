@@ -9,7 +9,7 @@ from gne_ros.game.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`status` is converged, max_rounds, infeasible, diverged, stalled or failed.
+    """`status` is converged, max_rounds, inexact, infeasible, diverged, stalled or failed.
 
     Only with `converged` are the decisions an equilibrium; otherwise they are the last iterate and `detail`
     says what happened. `multipliers`, `use` and `bounds` are by row, in the user's units.

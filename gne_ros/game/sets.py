@@ -1,16 +1,19 @@
-"""A player's own feasible set. Methods know a set only through its Euclidean projection."""
+"""A player's own feasible set. Methods know it through its projection and its quadratic `program`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import Array, matrix, number, vector
+from gne_ros.game.arrays import TINY, Array, matrix, number, vector
 from gne_ros.game.errors import InputError
+from gne_ros.game.programs import Faces, Polyhedral, Program, Projected, Round
 
 
 class ConvexSet(ABC):
@@ -27,6 +30,18 @@ class ConvexSet(ABC):
     def bounds(self, size: int) -> tuple[Array, Array]:
         """Corners of a box around the set; infinite where none is known."""
         return np.full(size, -inf), np.full(size, inf)
+
+    def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
+        """For steps in a positive definite metric. `project` is this set's, with its player's guards."""
+        return Projected(project, metric)
+
+    def stencil(self, x: Array, length: Array, part: float, project: Callable[[Array], Array]) -> Array:
+        """Points of the set for differences: one at or near x, then others that span all ways out of it.
+
+        They are about `part` of `length` apart.
+        """
+        steps = np.vstack([np.diag(length), -np.diag(length)])
+        return x + part * np.array([0 * x, *(project(x + step) - x for step in steps)])
 
 
 def _corners(lower: ArrayLike, upper: ArrayLike, size: int) -> tuple[Array, Array]:
@@ -55,13 +70,16 @@ class Box(ConvexSet):
     def bounds(self, size: int) -> tuple[Array, Array]:
         return self.lower, self.upper
 
+    def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
+        return Polyhedral(Faces.of(metric[:0], np.zeros(0), self.lower, self.upper), metric)
+
 
 @dataclass(frozen=True, eq=False)
 class BoundedTotal(ConvexSet):
     """lower <= x <= upper and min_total <= sum(x) <= max_total.
 
-    The projection is clip(x - t) for the one shift t that meets the total. It also takes a stack of points,
-    one to a row, when the fields are stacked alike.
+    The projection is clip(x - t give) for the one shift t that meets the total, where `give` inverts a
+    diagonal metric. It also takes a stack of points, one to a row, when the fields are stacked alike.
     """
 
     lower: Any = -inf
@@ -81,24 +99,38 @@ class BoundedTotal(ConvexSet):
             raise InputError(f"the set is empty: the lower bounds already sum to {low.sum():g}", "max_total")
         return BoundedTotal(low, high, least, most)
 
-    def project(self, x: Array) -> Array:
+    def project(self, x: Array, give: Any = 1.0) -> Array:
         boxed = np.clip(x, self.lower, self.upper)
         total = boxed.sum(-1)
         target = np.clip(total, self.min_total, self.max_total)
         if (total == target).all():
             return boxed
         # The total falls piecewise linearly in t, with a kink where an entry leaves or meets a bound.
-        reach = (np.abs(x - boxed).max(-1) + np.abs(total - target))[..., None]
-        kinks = np.clip(np.concatenate([x - self.upper, x - self.lower], -1), -reach, reach)
-        order = kinks.argsort(-1, kind="stable")
-        kinks = np.take_along_axis(kinks, order, -1)
-        free = np.where(order < x.shape[-1], 1.0, -1.0).cumsum(-1)[..., :-1]
-        falls = free * np.diff(kinks, axis=-1)
-        excess = (np.clip(x - kinks[..., :1], self.lower, self.upper).sum(-1) - target)[..., None]
-        walked = np.clip(excess - (falls.cumsum(-1) - falls), 0, falls) / np.maximum(free, 1)
-        piece = np.maximum((walked > 0) * np.arange(walked.shape[-1]), 0).argmax(-1)[..., None]
-        shift = np.take_along_axis(kinks[..., :-1] + walked, piece, -1)
-        return np.clip(x - np.where((total == target)[..., None], 0, shift), self.lower, self.upper)
+        # Bisection over the kinks finds the piece, and that needs no sum of unlike slopes.
+        give, target = np.broadcast_to(give, x.shape), np.asarray(target)[..., None]
+        leaves, meets = (x - self.upper) / give, (x - self.lower) / give
+        kinks = np.sort(np.concatenate([leaves, meets], -1), -1)
+        kinks = np.pad(kinks, [(0, 0)] * (x.ndim - 1) + [(1, 1)], constant_values=(-inf, inf))
+        low, high = np.zeros(target.shape, dtype=int), np.full(target.shape, kinks.shape[-1] - 1)
+        with np.errstate(invalid="ignore"):
+            while (high - low > 1).any():
+                middle = (low + high) // 2
+                moved = x - np.take_along_axis(kinks, middle, -1) * give
+                over = np.clip(moved, self.lower, self.upper).sum(-1, keepdims=True) > target
+                low, high = np.where(over, middle, low), np.where(over, high, np.maximum(middle, low + 1))
+        full, empty = (
+            leaves >= np.take_along_axis(kinks, high, -1),
+            meets <= np.take_along_axis(kinks, low, -1),
+        )
+        point, give = np.where(full, self.upper, np.where(empty, self.lower, x)), give * ~(full | empty)
+        give /= give.sum(-1, keepdims=True) + TINY
+        for _ in range(2):  # a far point lands with rounding of its own size, which the second pass removes
+            point = point - give * (point.sum(-1, keepdims=True) - target)
+        return np.where(total[..., None] == target, boxed, np.clip(point, self.lower, self.upper))
+
+    def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
+        sums, totals = np.outer([1, -1], np.ones(len(metric))), np.array([self.max_total, -self.min_total])
+        return Polyhedral(Faces.of(sums, totals, self.lower, self.upper), metric)
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         low, high = self.lower, self.upper
@@ -121,8 +153,14 @@ class Simplex(ConvexSet):
             raise InputError(f"must be at least 0, found {total:g}", "total")
         return Simplex(total)
 
+    def as_total(self, size: int) -> BoundedTotal:
+        return BoundedTotal(np.zeros(size), np.full(size, inf), self.total, self.total)
+
     def project(self, x: Array) -> Array:
-        return BoundedTotal(0.0, inf, self.total, self.total).project(x - x.max())
+        return self.as_total(len(x)).project(x - x.max())
+
+    def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
+        return self.as_total(len(metric)).program(metric, project)
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         return np.zeros(size), np.full(size, self.total)
@@ -148,13 +186,13 @@ class Ball(ConvexSet):
     def bounds(self, size: int) -> tuple[Array, Array]:
         return self.center - self.radius, self.center + self.radius
 
+    def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
+        return Round(self.center, self.radius, metric)
+
 
 @dataclass(frozen=True, eq=False)
 class Polytope(ConvexSet):
-    """A x <= b and lower <= x <= upper. It need not be bounded.
-
-    The projection is a least-distance problem, which non-negative least squares solves exactly.
-    """
+    """A x <= b and lower <= x <= upper. It need not be bounded."""
 
     A: Any
     b: Any
@@ -171,29 +209,28 @@ class Polytope(ConvexSet):
             raise InputError("the set is empty: no point meets every row of A x <= b and the bounds", "b")
         return made
 
-    def project(self, x: Array) -> Array:
-        from scipy.optimize import nnls
+    @cached_property
+    def _faces(self) -> Faces:
+        return Faces.of(self.A, self.b, self.lower, self.upper)
 
-        eye = np.eye(len(x))
-        faces = np.vstack([self.A, eye, -eye])
-        limits = np.concatenate([self.b, self.upper, -self.lower])
-        lengths = np.linalg.norm(faces, axis=1)
-        real = np.isfinite(limits) & (lengths > 0)
-        faces, limits = faces[real] / lengths[real, None], limits[real] / lengths[real]
-        for _ in range(3):  # a far point lands with rounding of its own size, which the next pass removes
-            rounding = 1e-15 * (np.abs(faces) @ np.abs(x) + np.abs(limits))
-            excess = faces @ x - limits - rounding
-            worst = excess.max(initial=0)
-            if worst <= 0:
-                break
-            near = excess > -1e9 * worst
-            system = np.vstack([-faces[near].T, excess[near] / worst])
-            goal = np.append(np.zeros(len(x)), 1)
-            miss = system @ nnls(system, goal, maxiter=100 * len(faces))[0] - goal
-            if miss[-1] > -1e-14:
-                break
-            x = x - worst * miss[:-1] / miss[-1]
-        return np.clip(x, self.lower, self.upper)
+    @cached_property
+    def _nearest(self) -> Program:
+        return Polyhedral(self._faces, np.eye(len(self.lower)))
+
+    def project(self, x: Array) -> Array:
+        for _ in range(2):  # a far point lands with rounding of its own size, which the second pass removes
+            x = copy(self._nearest).solve(x, 0 * x)  # afresh, so that no call depends on an earlier one
+        return x
+
+    def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
+        return Polyhedral(self._faces, metric)
+
+    def stencil(self, x: Array, length: Array, part: float, project: Callable[[Array], Array]) -> Array:
+        """A ball just inside the faces takes one projection, where the axes take two each."""
+        try:
+            return self._faces.ball_near(x, part * length)
+        except ValueError:
+            return super().stencil(x, length, part, project)
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         return self.lower, self.upper

@@ -1,6 +1,7 @@
 """A game as sparse matrices over the stacked decision, players in the game's order."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,8 @@ from scipy import sparse
 from gne_ros.game.arrays import Array, places
 from gne_ros.game.costs import QuadraticCost, TotalsCost
 from gne_ros.game.game import Game
+
+_BATCH = 512  # blocks that are searched for entries in one pass
 
 
 def spans(game: Game) -> dict[str, slice]:
@@ -18,11 +21,17 @@ def spans(game: Game) -> dict[str, slice]:
 def assemble(blocks: Iterable[tuple[int, int, Array]], shape: tuple[int, int]) -> sparse.csr_matrix:
     """A sparse matrix from dense blocks, each given with its first row and column."""
     rows, columns, values = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
-    for top, left, block in blocks:
-        i, j = block.nonzero()
-        rows.append((i + top).astype(np.int32))
-        columns.append((j + left).astype(np.int32))
-        values.append(block[i, j])
+    remaining = iter(blocks)
+    while batch := list(islice(remaining, _BATCH)):
+        tops, lefts, dense = zip(*batch, strict=True)
+        sizes, widths = np.array([(block.size, block.shape[1]) for block in dense]).T
+        flat = np.concatenate(dense, axis=None)
+        place = flat.nonzero()[0]
+        owner = sizes.cumsum().searchsorted(place, side="right")
+        i, j = np.divmod(place - (sizes.cumsum() - sizes)[owner], widths[owner])
+        rows.append((i + np.take(tops, owner)).astype(np.int32))
+        columns.append((j + np.take(lefts, owner)).astype(np.int32))
+        values.append(flat[place])
     return sparse.csr_matrix((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape)
 
 

@@ -18,7 +18,7 @@ class PlayerConfig:
     constraints: tuple[Constraint, ...]
     reads: Mapping[str, int]  # interference neighbour -> size of its decision
     neighbours: Mapping[str, float]  # multiplier neighbour -> edge weight
-    solver: Solver  # never holds the word "theorem": see methods.theorem.with_theorem_steps
+    solver: Solver  # never holds the word "theorem": see methods.paper.theorem.with_theorem_steps
 
 
 @dataclass(frozen=True, eq=False)

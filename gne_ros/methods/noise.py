@@ -5,10 +5,12 @@ from zlib import crc32
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.game.group import Group
 from gne_ros.game.solver import Noise
-from gne_ros.methods.group import Group
 
+FIRST_BATCH = 4
 MOST_CALLS = 4096  # of one Python cost in one round
+_TRIAL_CALLS = 16  # if these all agree, the cost has no noise of its own
 
 
 class NoisyGradient:
@@ -16,19 +18,21 @@ class NoisyGradient:
 
     def __init__(self, group: Group, noise: Noise) -> None:
         self.group, self.std = group, noise.std
-        self.batch = 4
+        self.batch = FIRST_BATCH
         self.variance = np.zeros(len(group.start))
-        self._streams = [np.random.default_rng([noise.seed, crc32(name.encode())]) for name in group.names]
+        self._streams = [np.random.default_rng([noise.seed, crc32(p.name.encode())]) for p in group.players]
 
     def __call__(self, x: Array, others: Array) -> Array:
         # The mean of a batch of Gaussian draws is itself one draw, so added noise costs nothing to average.
         draws = [rng.standard_normal(size) for rng, size in zip(self._streams, self.group.sizes, strict=True)]
-        gradient = self.group.linear_gradient(x, others) + self.std / self.batch**0.5 * np.concatenate(draws)
+        added = self.std / self.batch**0.5 * np.concatenate(draws)
+        gradient = self.group.jacobian(x, others) + self.group.c + added
         self.variance = np.full(len(x), self.std**2 / self.batch)
         for box in self.group.black_boxes:
-            calls = [box.gradient(x[box.span], others) for _ in range(min(self.batch, 16))]
+            calls = [box.gradient(x[box.span], others) for _ in range(min(self.batch, _TRIAL_CALLS))]
             if np.ptp(calls, axis=0).any():
-                calls += [box.gradient(x[box.span], others) for _ in range(min(self.batch, MOST_CALLS) - 16)]
+                more = min(self.batch, MOST_CALLS) - _TRIAL_CALLS
+                calls += [box.gradient(x[box.span], others) for _ in range(more)]
             gradient[box.span] += np.mean(calls, axis=0)
             self.variance[box.span] += np.var(calls, axis=0, ddof=1) / len(calls)
         return gradient

@@ -1,53 +1,110 @@
-"""Rounds that are kept, for a survey or for the monitor, and their KKT figures."""
+"""Rounds that are kept, for a survey or for the monitor, and what is worked out from them."""
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import ROUNDING, Array
 from gne_ros.game.errors import UserCodeError
-from gne_ros.methods import kkt
-from gne_ros.methods.extrapolation import Iterate
-from gne_ros.methods.group import Group
+from gne_ros.methods.metric import Metric
+from gne_ros.methods.rule import Iterate
+from gne_ros.methods.survey import Evidence, Figures
+
+OPERATIONS = 8  # whose rounding may add up in one figure
+_STEADY = 4  # a push that is so many times its own variation is no noise
+_LOGGED_IN_A_DOUBLING, _LONGEST_GAP, _MOST_WAITING = 16, 256, 512
 
 
 def is_logged(round_: int) -> bool:
-    """The rounds that the monitor sees: all up to 32, then 16 to each doubling, at least every 256th."""
-    return round_ % min(256, 1 << max(0, round_.bit_length() - 5)) == 0
+    """The rounds that the monitor sees: all at first, then ever fewer."""
+    return round_ % min(_LONGEST_GAP, 1 << (round_ // (2 * _LOGGED_IN_A_DOUBLING)).bit_length()) == 0
 
 
 @dataclass(eq=False)
 class Sample:
-    group: Group
     round: int
     iterate: Iterate
-    h: Array
+    metric: Metric
     gradient: Array
     variance: Array | None  # of a noisy gradient
     before: Array  # x one round earlier
-    peak: Array  # the epoch's largest |x|
+    allowance: Array
 
     @cached_property
-    def figures(self) -> dict[str, Any]:
-        """As kkt.layout has them. For the monitor they are worked out later, several in a row."""
-        (x, lam, _), h = self.iterate, self.h
-        figures = kkt.figures(self.group, x, lam, self.gradient, h, self.peak)
-        figures["stride_length"] = kkt.norms(x - self.before, h)[0]
-        if self.variance is not None:
-            figures["blur"] = kkt.norms(np.sqrt(self.variance) / h, h)
-        return figures
+    def push(self) -> Array:
+        x, lam = self.iterate[:2]
+        return self.metric.step(x, self.gradient + self.metric.group.pull(lam)) - x
+
+    @cached_property
+    def free(self) -> Array:
+        """`Metric.give`, for the entries that the push does not leave at a bound."""
+        group, pushed = self.metric.group, self.iterate[0] + self.push
+        return self.metric.give * ((pushed > group.lower) & (pushed < group.upper))
+
+    @cached_property
+    def figures(self) -> Figures:
+        """For the monitor they are worked out later, several in a row."""
+        (x, lam, *_), metric, group, push = self.iterate, self.metric, self.metric.group, self.push
+        return Figures(
+            len(lam),
+            np.sum((x - self.before) ** 2),
+            np.max(np.abs(push) / self.allowance),
+            push.dot(metric.times(push)),
+            0.0 if self.variance is None else np.max(np.sqrt(self.variance) / metric.h / self.allowance),
+            group.use(x).sum(0),
+            group.shares.sum(0),
+            lam.sum(0),
+            lam.max(0),
+            -lam.min(0),
+            *self._response(metric.give, [program.inverse for _, program in metric.programs]),
+            *self._response(self.free, [program.compliance() for _, program in metric.programs]),
+        )
+
+    def _response(self, give: Array, inverses: list[Array]) -> tuple[Array, Array]:
+        group, (entry, a) = self.metric.group, self.metric.group.coefficients
+        moves = a * give[entry]
+        response, leverage = group.by_row(np.add, a * moves), np.abs(moves) / self.allowance[entry]
+        leverage = group.by_row(np.maximum, leverage)
+        for member, inverse in zip(group.members, inverses, strict=True):
+            moves = member.A.dot(inverse)
+            response += np.abs((moves * member.A).sum(1))
+            leverage = np.maximum(leverage, np.abs(moves).max(1) / self.allowance[member.span.start])
+        return response, leverage
+
+    def evidence(self, others: Array, last: Array, pushes: Sequence[Array]) -> Evidence:
+        """The sample's part of it, given the decisions heard, the last sample's x, and the last pushes."""
+        (x, lam, *_), metric, group = self.iterate, self.metric, self.metric.group
+        size, pull = np.abs(x), group.gross_pull(np.abs(lam))
+        forces = ROUNDING * (group.gross_jacobian(size, np.abs(others)) + np.abs(self.gradient) + pull)
+        for box in group.black_boxes:
+            forces[box.span] += box.error / OPERATIONS + ROUNDING * metric.h[box.span] * size[box.span]
+        rounding = ROUNDING * size + self.free * forces
+        for (_, at, *_), program in metric.programs:
+            rounding[at] = program.precision * size[at].max() + np.abs(program.compliance()) @ forces[at]
+        rounding *= OPERATIONS
+        clean = np.abs(self.push) - rounding
+        return Evidence(
+            moved=np.max(np.abs(x - last) / self.allowance),
+            allowance=self.allowance.max(),
+            rounding=np.max(rounding / self.allowance),
+            clean_push=np.max(clean / self.allowance),
+            creep=np.max((clean - _STEADY * np.ptp(pushes, axis=0)) / self.allowance),
+            row_rounding=(group.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
+            row_allowance=group.gross_use(self.allowance).sum(0),
+            row_squares=group.by_row(np.add, group.coefficients[1] ** 2),
+        )
 
 
 class Log:
     """Samples on their way to the monitor. Those after `undecided` wait, for the solve may end there."""
 
     def __init__(self) -> None:
-        self._samples: deque[Sample] = deque(maxlen=512)
+        self._samples: deque[Sample] = deque(maxlen=_MOST_WAITING)
         self.append = self._samples.append
         self.undecided = math.inf
         self._final: list[Sample] = []
@@ -63,6 +120,8 @@ class Log:
         while self._samples and self._samples[0].round <= self.undecided:
             sample = self._samples.popleft()
             with suppress(UserCodeError), np.errstate(all="ignore"):  # logging must not change the outcome
+                if "figures" not in vars(sample):
+                    sample.metric = sample.metric.aside()
                 if sample.figures:
                     ready.append(sample)
         return ready + self._final

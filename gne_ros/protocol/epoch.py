@@ -3,23 +3,28 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.methods.group import Said, Single
-from gne_ros.methods.iteration import RULES, Iteration
-from gne_ros.methods.judge import Judge
-from gne_ros.methods.survey import tally_layout, verdict_layout
+from gne_ros.methods import RULES, Iteration, Root, Said, Tally
+from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
 from gne_ros.protocol.mailbox import Frame
 from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.single import Single
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.tree import Tree
+
+NO_TALLY = np.array([float(LAYOUT_VERSION)])  # every multiplier message states its layout
 
 
 def _lines(lines: list[Array], width: int) -> Array:
     return np.array(lines) if lines else np.zeros((0, width))
+
+
+def _parted(x: Array, scale: Array) -> tuple[Array, Array]:
+    """A decision's scale, and the probe that may follow it."""
+    return scale[: len(x)], scale[len(x) :] if len(scale) > len(x) else np.zeros(len(x))
 
 
 class Epoch:
@@ -32,8 +37,7 @@ class Epoch:
         self._terms, self.number, self.warm = terms, number, previous is not None
         self._head = (config.game_id, config.player.name, session, number)
         self._stages = RULES[config.solver.method].stages
-        rows = len(config.constraints)
-        self._tallies, self._verdicts = tally_layout(rows), verdict_layout(rows)
+        _, self._tallies, self._verdicts = layouts(len(config.constraints), config.fleet_size)
         self._group = group = Single(config)
         group.shares = terms.shares()
         if start is not None:
@@ -46,14 +50,14 @@ class Epoch:
             if previous
             else Tree(config.player.name, list(config.neighbours), config.fleet_size, self._tallies)
         )
-        self._judge: Judge = (
-            previous._judge if previous else Judge(config.solver, config.constraints, config.fleet_size)
+        self._root: Root = (
+            previous._root if previous else Root(config.solver, config.constraints, config.fleet_size)
         )
-        self._own_tally: dict[str, Any] | None = None
+        self._own_tally: Tally | None = None
         self._reported_to = -1  # the root for which that tally has gone up
         self._sampled = 0
         # What the next round's first message carries. A warm epoch opens with how the last one ended.
-        self._tally, self._verdict = EMPTY, previous.verdict if previous else EMPTY
+        self._tally, self._verdict = NO_TALLY, previous.verdict if previous else EMPTY
         self.verdict: Array = EMPTY  # the newest
         self.detail = ""
         self._multipliers: deque[Multiplier] = deque(maxlen=2)
@@ -67,13 +71,13 @@ class Epoch:
         """The messages of the current exchange."""
         iteration, tree, said = self.iteration, self._tree, self.iteration.says()
         head = (*self._head, iteration.round, iteration.stage)
-        message = Multiplier(*head, self.warm, lam=said.lam.ravel(), z=said.z.ravel())
+        message = Multiplier(*head, self.warm, lam=said.lam.ravel(), z=said.z.ravel(), tally=NO_TALLY)
         if iteration.stage == 0:
             message.root, message.depth, message.parent = tree.root, tree.depth, tree.parent
             message.tally, message.verdict, self._tally, self._verdict = (
                 self._tally,
                 self._verdict,
-                EMPTY,
+                NO_TALLY,
                 EMPTY,
             )
             if len(message.verdict):
@@ -89,7 +93,8 @@ class Epoch:
         self._multipliers.append(message)
         if not self._stages[iteration.stage]:
             return [message]
-        self._decisions.append(Decision(*head, said.x, said.scale))
+        scale = np.concatenate([said.scale, said.probe]) if len(said.probe) else said.scale
+        self._decisions.append(Decision(*head, said.x, scale))
         return [self._decisions[-1], message]
 
     def repeat(self, attempt: int, waiting_for: Sequence[str], detail: str) -> list[Decision | Multiplier]:
@@ -99,9 +104,11 @@ class Epoch:
         its distance in the multiplier graph, so each attempt reaches further back.
         """
         verdict = self.iteration.verdict
-        reach = min(2 ** min(attempt + 1, 20), 2 * int(verdict["latency"]) if verdict else 2**20)
+        reach = min(2 ** min(attempt + 1, 20), 2 * verdict.latency if verdict else 2**20)
         newest, *earlier = list(self._decisions)[::-1][: reach + 1]
-        stacked = np.concatenate([EMPTY, *(part for old in earlier for part in (old.x, old.scale))])
+        stacked = np.concatenate(
+            [EMPTY, *(part for old in earlier for part in (old.x, *_parted(old.x, old.scale)))]
+        )
         *older, current = self._multipliers
         return [
             replace(newest, earlier=stacked),
@@ -116,6 +123,9 @@ class Epoch:
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)
+        probe = EMPTY
+        if decisions and (len(scale) > len(x) or iteration.probing):
+            scale, probe = map(np.concatenate, zip(*(_parted(*frame) for frame in decisions), strict=True))
         rows = self._group.shares.size
         width = iteration.rule.z_parts * rows
         lam = _lines([m.lam for m in multipliers], rows)
@@ -125,18 +135,15 @@ class Epoch:
             self._group.join_tree(
                 [j in self._tree.children for j in names], [j == self._tree.parent for j in names]
             )
-        iteration.step(Said(x, scale, lam, z))
+        iteration.step(Said(x, scale, probe, lam, z))
         if iteration.tally:
-            digest = self._terms.digest()
-            self._own_tally = iteration.tally | {
-                "ledgers": (digest, -digest),
-                "stated_shares": self._terms.stated_shares,
-            }
+            self._own_tally, census, digest = iteration.tally, iteration.tally.census, self._terms.digest()
+            census.ledgers, census.stated_shares = np.array([digest, -digest]), self._terms.stated_shares
             iteration.tally, self._sampled, self._reported_to = None, round_, -1
         if first and self._own_tally and self._reported_to != self._tree.root:
             self._report(self._own_tally)
 
-    def _report(self, own: dict[str, Any]) -> None:
+    def _report(self, own: Tally) -> None:
         tally = self._tree.collect(own)
         if not len(tally):
             return
@@ -144,8 +151,8 @@ class Epoch:
         if self._tree.parent:
             self._tally = tally
         else:
-            verdict = self._judge.decide(self._tallies.unpack(tally), self._sampled)
-            self._accept(self._verdicts.pack(verdict), self._judge.detail)
+            verdict = self._root.decide(self._tallies.unpack(tally), self._sampled)
+            self._accept(self._verdicts.pack(verdict), self._root.judge.detail)
 
     def _accept(self, verdict: Array, detail: str) -> None:
         self.verdict = self._verdict = verdict
@@ -155,11 +162,7 @@ class Epoch:
     def end_by(self, verdict: Array, detail: str) -> bool:
         """End at once on a neighbour's word, if its verdict is on the sample that this player holds."""
         fields = self._verdicts.unpack(verdict)
-        if (
-            not fields["outcome"]
-            or self._reported_to != self._tree.root
-            or fields["sampled"] != self._sampled
-        ):
+        if not fields.outcome or self._reported_to != self._tree.root or fields.sampled != self._sampled:
             return False
         self.verdict, self.detail = verdict, detail
         self.iteration.conclude(fields)

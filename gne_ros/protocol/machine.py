@@ -10,7 +10,8 @@ change when it ends but not how. A player that waits repeats its last messages; 
 An epoch ends by a *verdict* on a sampled round, which the root of a spanning tree derives from everyone's
 KKT figures. Only a `converged` verdict commits, and what is committed is the very iterate that was checked.
 An ended player is silent, but answers a neighbour that still waits by telling it the outcome. A player whose
-own code fails, or whose iterate overflows, ends the epoch for all in the same way.
+own code fails, or whose iterate overflows, ends the epoch for all in the same way. But once its tally is out,
+the fleet may stop on that, so it holds the failure back until the verdict says that the solve goes on.
 
 Nothing is ever restored after a restart. Each run of a player has a random *session*, and whoever sees a
 neighbour's session change opens a new epoch. The highest epoch spreads, and everyone joins it at round 0:
@@ -44,10 +45,10 @@ from numpy.typing import ArrayLike
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.views import PlayerConfig
-from gne_ros.methods import kkt
-from gne_ros.methods.iteration import Overflow
-from gne_ros.protocol.epoch import Epoch
-from gne_ros.protocol.mailbox import Mailbox, Peer, Source
+from gne_ros.methods import Overflow
+from gne_ros.protocol.epoch import NO_TALLY, Epoch
+from gne_ros.protocol.layout import layouts
+from gne_ros.protocol.mailbox import Mailbox, Peer, Source, layout_problem
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
 from gne_ros.protocol.pacing import Pacer
 from gne_ros.protocol.terms import Terms
@@ -68,7 +69,7 @@ class PlayerMachine:
     def __init__(self, config: PlayerConfig, session: int, now: float) -> None:
         self._config, self._session = config, session
         self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
-        self._figures = kkt.layout(len(config.constraints))
+        self._figures = layouts(len(config.constraints), config.fleet_size).figures
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
         self._epoch: Epoch | None = (
             None  # None before the first, or if the player's own code fails on opening
@@ -159,7 +160,7 @@ class PlayerMachine:
                 known
                 and isinstance(message, Multiplier)
                 and message.resent
-                and message.game != self._config.game_id
+                and (message.game != self._config.game_id or layout_problem(message.sender, message.tally))
             ):
                 self._hear_stranger(known, message.session)
             return
@@ -183,7 +184,7 @@ class PlayerMachine:
             self._tell_outcome()
 
     def _hear_stranger(self, peer: Peer, session: int) -> None:
-        """A neighbour that keeps asking for another game has replaced ours. A new epoch makes that known."""
+        """A neighbour that keeps asking in another game or layout has replaced ours. A new epoch tells."""
         peer.strangers = (session, peer.strangers[1] + 1 if peer.strangers[0] == session else 1)
         if self._outcome and peer.strangers[1] == 8:
             self._open(self._mail.epoch + 1)
@@ -270,18 +271,18 @@ class PlayerMachine:
         assert self._epoch
         verdict, sample = self._epoch.iteration.verdict, self._epoch.iteration.sample
         assert verdict and sample
-        self._outcome, self._detail = State(int(verdict["outcome"])), self._epoch.detail
+        self._outcome, self._detail = State(verdict.outcome), self._epoch.detail
         if self._outcome == State.CONVERGED:
             self.equilibrium = Equilibrium(
                 *self._head(),
-                round=int(verdict["round"]),
+                round=verdict.round,
                 revision=self._terms.revision,
-                residual=float(verdict["residual"]),
+                residual=verdict.residual,
                 x=sample.iterate[0],
                 rows=[row.name for row in self._config.constraints],
-                prices=verdict["prices"],
-                use=verdict["use"],
-                bounds=verdict["bounds"],
+                prices=verdict.prices,
+                use=verdict.use,
+                bounds=verdict.bounds,
             )
             self._out.append(self.equilibrium)
         self._report()  # now, for a waiting change may open the next epoch within this call
@@ -300,6 +301,7 @@ class PlayerMachine:
                 stage=0,
                 warm=bool(epoch and epoch.warm),
                 lam=epoch.iteration.rule.lam.ravel() if epoch and epoch.iteration.ended else lam,
+                tally=NO_TALLY,
                 verdict=epoch.verdict if epoch and epoch.iteration.ended else EMPTY,
                 outcome=int(self._outcome or 0),
                 detail=self._detail,
@@ -346,11 +348,11 @@ class PlayerMachine:
                 iteration.verdict,
             )
             if verdict and (iteration.ended or not self._outcome) and (round_ or iteration.ended):
-                residual = float(verdict["residual"])
+                residual = verdict.residual
             if verdict and iteration.ended and iteration.sample:
-                x, lam, round_ = iteration.sample.iterate[0], verdict["prices"], int(verdict["round"])
+                x, lam, round_ = iteration.sample.iterate[0], verdict.prices, verdict.round
                 at_fault = [
-                    row.name for row, weight in zip(config.constraints, verdict["ray"], strict=True) if weight
+                    row.name for row, weight in zip(config.constraints, verdict.ray, strict=True) if weight
                 ]
         waiting_for, detail = self._blame() if state == State.STALLED else ([], self._detail)
         if state == State.STALLED:

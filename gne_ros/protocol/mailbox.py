@@ -4,12 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import hypot, inf, isclose
 
-import numpy as np
-
 from gne_ros.game.arrays import Array
 from gne_ros.game.views import PlayerConfig
-from gne_ros.methods.iteration import RULES
-from gne_ros.methods.survey import Outcome, is_sound_verdict, tally_layout, verdict_layout
+from gne_ros.methods import RULES, Outcome
+from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
 from gne_ros.protocol.ledger import is_sound_ledger
 from gne_ros.protocol.messages import Decision, Multiplier
 
@@ -19,8 +17,15 @@ _LAST_EPOCH = 2**48
 _CLASH = 4.0  # seconds after two sessions of one name last took turns
 _HUGE = 1e200  # no iterate reaches this, and NaN is not below it
 
-Frame = tuple[Array, Array]  # a decision and its scale
+Frame = tuple[Array, Array]  # a decision, and its scale with any probe
 Source = tuple[type, str]  # a kind of message, and its sender
+
+
+def layout_problem(sender: str, packed: Array) -> str:
+    """What to say of a sender whose numbers are laid out as in another release."""
+    if len(packed) and packed[0] == LAYOUT_VERSION:
+        return ""
+    return f"{sender} runs another release of gne_ros (its messages are not of layout {LAYOUT_VERSION})"
 
 
 @dataclass(slots=True)
@@ -52,8 +57,7 @@ class Mailbox:
         rule, rows = RULES[config.solver.method], len(config.constraints)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
         self._lengths = ((rows, rows * rule.z_parts), (rows, 0))
-        self._optional = (tally_layout(rows).size, verdict_layout(rows).size)
-        self._verdicts = verdict_layout(rows)
+        _, self._tallies, self._verdicts = layouts(rows, config.fleet_size)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
         self.open(0)
 
@@ -118,6 +122,9 @@ class Mailbox:
                 f"({message.game[:80].replace(';', ',')!r}, not {self._config.game_id!r})"
             )
             return None
+        if isinstance(message, Multiplier) and (theirs := layout_problem(message.sender, message.tally)):
+            peer.problems[Multiplier] = theirs
+            return None
         if not (self._sound_decision(message) if isinstance(message, Decision) else self._sound(message)):
             peer.problems[type(message)] = (
                 f"{message.sender} sends malformed messages, or its sizes differ from this player's file"
@@ -141,26 +148,30 @@ class Mailbox:
 
     def _sound_decision(self, m: Decision) -> bool:
         size, x, scale = self._config.reads[m.sender], m.x.tolist(), m.scale.tolist()
-        if not (len(x) == size == len(scale) and m.stage < self._decision_stages):
+        if not (len(x) == size and len(scale) in (size, 2 * size) and m.stage < self._decision_stages):
             return False
+        positive = scale[:size]
         if len(m.earlier):
-            if len(m.earlier) % (2 * size):
+            if len(m.earlier) % (3 * size):
                 return False
             x += m.earlier.tolist()
-            scale += m.earlier.reshape(-1, 2, size)[:, 1].ravel().tolist()
-        return hypot(*x, *scale) < _HUGE and min(scale) > 0
+            positive += m.earlier.reshape(-1, 3, size)[:, 1].ravel().tolist()
+        return hypot(*x, *scale) < _HUGE and min(positive) > 0
 
     def _sound(self, m: Multiplier) -> bool:
         if (len(m.lam), len(m.z)) not in self._lengths or m.stage >= self._stages:
             return False
         if len(m.bounds) and not is_sound_ledger(m.bounds, len(self._config.constraints)):
             return False
-        if len(m.tally) or len(m.verdict):
-            for part, size in zip((m.tally, m.verdict), self._optional, strict=True):
-                if len(part) and not (len(part) == size and np.isfinite(part).all()):
-                    return False
-            if len(m.verdict) and not is_sound_verdict(self._verdicts.unpack(m.verdict)):
+        if not (len(m.tally) and m.tally[0] == LAYOUT_VERSION):
+            return False
+        try:
+            if len(m.tally) > 1:
+                self._tallies.check(m.tally)
+            if len(m.verdict) and not self._verdicts.unpack(m.verdict).is_sound():
                 return False
+        except ValueError:
+            return False
         if len(m.weights) != (0 if m.round else len(m.neighbours)):
             return False
         if m.outcome and m.outcome not in tuple(Outcome):
@@ -204,7 +215,8 @@ class Mailbox:
             return
         index, frames = m.round * self._decision_stages + m.stage, [(m.x, m.scale)]
         if len(m.earlier):
-            frames += map(tuple, m.earlier.reshape(-1, 2, len(m.x))[: max(0, index - wanted)])
+            earlier = m.earlier.reshape(-1, 3, len(m.x))[: max(0, index - wanted)]
+            frames += ((frame[0], frame[1:].ravel()) for frame in earlier)
         for frame in frames:
             if wanted <= index <= wanted + self._lead and index not in kept:
                 kept[index] = frame
@@ -258,7 +270,9 @@ class Mailbox:
         for name in self.awaited():
             peer = self.peers[name]
             if peer.problems or peer.heard_at <= silent_since:
-                causes[name] = min(peer.problems.values(), default=f"{name} is silent")
+                causes[name] = peer.problems.get(Multiplier) or peer.problems.get(
+                    Decision, f"{name} is silent"
+                )
             else:
                 causes = {j: why for j, why in peer.blocked_by.items() if why != f"{me} is silent"} | causes
         return dict(sorted(causes.items())[:16])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.methods.survey import Outcome
+from gne_ros.methods import Outcome
 
 
 def _empty() -> Array:
@@ -24,6 +24,7 @@ class State(IntEnum):
     INFEASIBLE = Outcome.INFEASIBLE
     DIVERGED = Outcome.DIVERGED
     FAILED = Outcome.FAILED
+    INEXACT = Outcome.INEXACT
 
     @property
     def ended(self) -> bool:
@@ -92,7 +93,7 @@ class PlayerStatus:
     sample_rounds: Sequence[int] = ()  # uint32[]
     sample_x: Array = _empty()
     sample_lam: Array = _empty()
-    sample_figures: Array = _empty()  # the player's part of the KKT residual, as methods.kkt lays it out
+    sample_figures: Array = _empty()  # the player's part of the KKT residual, as packed `Figures`
 
 
 @dataclass(slots=True, eq=False)

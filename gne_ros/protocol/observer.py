@@ -1,17 +1,17 @@
 """The fleet as the monitor sees it, put together from the players' status messages."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.constraints import price_floors, signs
 from gne_ros.game.result import Result
 from gne_ros.game.views import Topology
-from gne_ros.methods import kkt
-from gne_ros.methods.iteration import RULES
+from gne_ros.methods import RULES, Figures, Residual
+from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
+from gne_ros.protocol.mailbox import layout_problem
 from gne_ros.protocol.messages import PlayerStatus, State
 
 _MOST_OPEN_ROUNDS = 1024
@@ -38,37 +38,47 @@ class Observer:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self.statuses: dict[str, PlayerStatus] = {}
-        self._figures = kkt.layout(len(topology.constraints))
+        self._figures = layouts(len(topology.constraints), len(topology.sizes)).figures
         index = {name: k for k, name in enumerate(topology.sizes)}
         edges = np.array([(index[a], index[b], w) for a, b, w in topology.multiplier_edges]).reshape(-1, 3)
         self._ends, self._weights = edges[:, :2].astype(int).T, edges[:, 2:]
         self._open: dict[tuple[int, int], dict[str, tuple[Array, ...]]] = {}
+        self._foreign: dict[
+            str, tuple[int, str]
+        ] = {}  # by player: a session of another layout, and the words
         self._newest: Progress | None = None
         self._final: Progress | None = None
 
-    def measure(self, epoch: int, round_: int, x: Array, lam: Array, total: dict[str, Any]) -> Progress:
+    def measure(self, epoch: int, round_: int, x: Array, lam: Array, total: Figures) -> Progress:
         """From the fleet's decisions, multipliers and summed KKT figures at one round."""
         rows, (a, b) = self._topology.constraints, self._ends
         gaps, spread = self._weights * (lam[a] - lam[b]), np.zeros_like(lam)
         np.add.at(spread, a, gaps)
         np.subtract.at(spread, b, gaps)
-        check = kkt.Check(total, price_floors(rows))
+        check = Residual(total, price_floors(rows))
         return Progress(
             epoch,
             round_,
-            step_length=math.sqrt(abs(total["stride_length"])),
+            step_length=math.sqrt(abs(total.step_squares)),
             disagreement=float(np.linalg.norm(spread)),
             violation=float(np.linalg.norm(check.violation)),
             complementarity=abs(float(check.prices @ check.excess)),
-            residual=check.residual,
+            residual=check.relative(self._topology.solver),
             decisions=x,
             multipliers=lam,
-            use=signs(rows) * total["use"],
-            bounds=signs(rows) * total["shares"],
+            use=signs(rows) * total.use,
+            bounds=signs(rows) * total.shares,
         )
 
     def receive(self, status: PlayerStatus) -> list[Progress]:
         """Take in a status. Returns the rounds that it completes, in order."""
+        sampled = len(status.sample_figures) and status.sender in self._topology.sizes
+        if sampled and (problem := layout_problem(status.sender, status.sample_figures)):
+            self._foreign[status.sender] = status.session, problem
+        session, problem = self._foreign.get(status.sender, (None, ""))
+        if session == status.session:  # where it stands can be read, and its samples cannot
+            empty = {"sample_x": EMPTY, "sample_lam": EMPTY, "sample_figures": EMPTY}
+            status = replace(status, detail=problem, sample_rounds=(), **empty)  # type: ignore[arg-type]
         if not self._is_sound(status):
             return []
         last = self.statuses.get(status.sender)
@@ -103,13 +113,15 @@ class Observer:
         size, count = topology.sizes[status.sender], len(status.sample_rounds)
         arrays = (status.x, status.lam, *self._sample_arrays(status))
         lengths = [size, rows, count * size, count * rows, count * self._figures.size]
+        if (status.sample_figures[:: self._figures.size] != LAYOUT_VERSION).any():
+            return False
         return list(map(len, arrays)) == lengths and all(np.isfinite(v).all() for v in arrays[2:])
 
     def _close(self, key: tuple[int, int]) -> list[Progress]:
         samples = self._open.pop(key)
         x, lam, figures = zip(*(samples[name] for name in self._topology.sizes), strict=True)
-        total = self._figures.unpack(self._figures.merge(list(figures)))
         with np.errstate(all="ignore"):
+            total = self._figures.unpack(np.nan_to_num(self._figures.merge(figures)))
             progress = self.measure(*key, np.concatenate(x), np.array(lam), total)
         newest, self._final = self._newest, progress
         if newest and newest.epoch == progress.epoch and newest.round >= progress.round:

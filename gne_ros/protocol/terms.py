@@ -24,9 +24,9 @@ from gne_ros.game.arrays import Array, number, numbers
 from gne_ros.game.constraints import signs
 from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
-from gne_ros.methods.group import own_shares
 from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
 from gne_ros.protocol.messages import Multiplier
+from gne_ros.protocol.single import own_shares
 
 _RECALLED = 256  # of its own shifts, and of its orders: those whose exact time a player keeps
 

@@ -10,10 +10,12 @@ only the true root ever holds a complete one. The verdict then moves down a hop 
 
 from collections.abc import Iterable, Sequence
 from hashlib import blake2b
-from typing import Any
+
+import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.methods.layout import Layout
+from gne_ros.methods import Tally
+from gne_ros.protocol.layout import Layout
 from gne_ros.protocol.messages import Multiplier
 
 MOST_NAMED = 256  # in a larger fleet nobody passes on names, and everyone claims at once
@@ -28,7 +30,7 @@ def rank(name: str, degree: int, claimed: int) -> int:
 class Tree:
     """`root` is 0 until a claim is known. Until then, `farthest` holds the names learnt last."""
 
-    def __init__(self, name: str, neighbours: Sequence[str], fleet_size: int, tallies: Layout) -> None:
+    def __init__(self, name: str, neighbours: Sequence[str], fleet_size: int, tallies: Layout[Tally]) -> None:
         self._name, self._degree, self._fleet_size, self._tallies = name, len(neighbours), fleet_size, tallies
         self.root, self.depth, self.parent = 0, 0, ""
         self._known, self._claimed = {name}, 0
@@ -56,7 +58,7 @@ class Tree:
             self._learn((name for message in heard for name in message.neighbours), round_ + 1)
             return None
         for message in heard:
-            if len(message.tally) and message.parent == self._name and message.root == self.root:
+            if len(message.tally) > 1 and message.parent == self._name and message.root == self.root:
                 self._parts[message.sender] = message.tally
             if len(message.verdict) and message.sender == self.parent:
                 verdict = message
@@ -66,13 +68,10 @@ class Tree:
             self._depth_gaps = sum((m.depth - self.depth) ** 2 for m in heard)
         return verdict
 
-    def collect(self, own: dict[str, Any]) -> Array:
+    def collect(self, own: Tally) -> Array:
         """The subtree's tally, once every child's is in."""
         if not self.settled or not all(child in self._parts for child in self.children):
             return EMPTY
-        shape = {
-            "height": self.depth,
-            "claimed": 0 if self.parent else self._claimed,
-            "depths": (self.depth, self.depth**2, self._depth_gaps / 2),
-        }
-        return self._tallies.merge([self._tallies.pack(own | shape), *map(self._parts.pop, self.children)])
+        own.census.height, own.census.claimed = self.depth, 0 if self.parent else self._claimed
+        own.census.depths = np.array([self.depth, self.depth**2, self._depth_gaps / 2])
+        return self._tallies.merge([self._tallies.pack(own), *map(self._parts.pop, self.children)])

@@ -12,7 +12,7 @@ from typing import Any
 
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
-from gne_ros.methods.theorem import with_theorem_steps
+from gne_ros.methods.paper.theorem import with_theorem_steps
 from gne_ros.scenario import write
 from gne_ros.scenario.code import Code
 from gne_ros.scenario.document import VERSION

@@ -11,7 +11,7 @@ from math import inf
 from numpy.typing import ArrayLike
 
 from gne_ros.game.game import Game
-from gne_ros.methods.theorem import with_theorem_steps
+from gne_ros.methods.paper.theorem import with_theorem_steps
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.messages import Decision, Multiplier, Outgoing
 from gne_ros.simulation.faults import Faults

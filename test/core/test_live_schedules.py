@@ -24,7 +24,6 @@ def test_every_epoch_has_one_ending():
     assert [seed for seed in CALM if judged(seed).split_epochs] == []
 
 
-@pytest.mark.xfail(strict=True, reason="late failure")
 def test_every_epoch_has_one_ending_though_a_cost_raises():
     assert [seed for seed in RAISING if judged(seed).split_epochs] == []
 

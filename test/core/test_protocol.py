@@ -229,7 +229,7 @@ SPOILT = {
         {"x": np.ones(2)},
         {"x": np.array([math.inf])},
         {"scale": np.zeros(1)},
-        {"earlier": np.ones(3)},
+        {"earlier": np.ones(4)},
     ],
 }
 ABSURD = [

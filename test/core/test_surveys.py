@@ -1,13 +1,13 @@
-"""The spanning tree, glances and dead zones: what shortens a solve, held against hand-worked cases."""
+"""The spanning tree and dead zones: what shortens a solve, held against hand-worked cases."""
 
 import networkx as nx
 import numpy as np
 import pytest
 from core.small_games import TOTAL, distance, quadratic, shared_out, sharing, total
 
-from benchmarks.random_games import flat, random_game
+from benchmarks.random_games import flat
 from gne_ros import Ball, Box, Constraint, Faults, Game, simulate, solve
-from gne_ros.methods import dead_zone, judge
+from gne_ros.methods.auto import dead_zone
 from gne_ros.protocol import tree
 from gne_ros.protocol.messages import Multiplier
 from gne_ros.simulation import perfect
@@ -50,17 +50,6 @@ def test_solve_and_the_fleet_agree_on_deep_graphs(seed, most_named, monkeypatch)
     assert flat(solve(early)).any()
     assert distance(flat(simulate(early)), flat(solve(early))) < 1e-9
     assert distance(flat(simulate(game)), shared_out(range(10, 24), 140)) < 1e-5
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_glances_leave_the_iterates_alone(seed, monkeypatch):
-    game, with_glances, without = random_game(seed).game(), {}, {}
-    solve(game, watch=lambda now: with_glances.update({now.round: now.decisions}))
-    monkeypatch.setattr(judge.Judge, "_next_sample", lambda self, effective: self._full_sample)
-    solve(game, watch=lambda now: without.update({now.round: now.decisions}))
-    shared = with_glances.keys() & without.keys()
-    assert len(shared) > 6
-    assert all((with_glances[round_] == without[round_]).all() for round_ in shared)
 
 
 def test_keenness_is_that_of_the_entry_first_freed():

@@ -11,7 +11,8 @@ from xml.etree import ElementTree
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-LIBRARIES = {"jsonschema", "matplotlib", "networkx", "numpy", "rich", "scipy", "yaml"}
+LIBRARIES = ("jsonschema", "matplotlib", "networkx", "numpy", "rich", "scipy", "yaml")
+KEYS = {name: f"python3-{name}" for name in LIBRARIES} | {"quadprog": "quadprog-pip"}
 NOT_AMONG_THE_WHEELS = {"launch", "launch_ros", "tf2_msgs", "tf2_py"}
 
 
@@ -30,7 +31,7 @@ def imported():
 def test_rosdep_installs_everything_that_is_imported():
     package = ElementTree.parse(ROOT / "package.xml").getroot()
     keys = {entry.text for entry in package if entry.tag in ("depend", "exec_depend")}
-    assert {f"python3-{name}" if name in LIBRARIES else name for name in imported()} - keys == set()
+    assert {KEYS.get(name, name) for name in imported()} - keys == set()
 
 
 @pytest.mark.parametrize("distro", ["kilted", "jazzy"])

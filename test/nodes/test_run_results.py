@@ -6,7 +6,7 @@ import yaml
 from rig import EXPECTED, distance, gne, gne_json, shared, sharing
 from scipy.optimize import fsolve
 
-from gne_ros import Steps, load, solve
+from gne_ros import Steps, load, simulate, solve
 from gne_ros.record import reader
 from gne_ros.scenario.write import save
 
@@ -39,11 +39,12 @@ def python_game(folder, code):
 
 
 @pytest.mark.parametrize("name", ["harker", "rosen", "river_basin", "cournot20"])
-def test_run_gives_the_published_equilibrium(name):
+def test_run_gives_the_published_equilibrium_in_the_rounds_of_solve_and_simulate(name):
     found = gne_json("run", name)
     assert (found["status"], found["method"]) == ("converged", "auto")
     assert distance(found["decisions"], EXPECTED[name]["decisions"]) < 1e-5
     assert distance(found["multipliers"], EXPECTED[name]["multipliers"]) < 1e-5
+    assert found["rounds"] == solve(load(name)).rounds == simulate(load(name)).rounds
 
 
 def test_a_python_cost_that_prints_spoils_neither_the_result_nor_the_json(tmp_path):

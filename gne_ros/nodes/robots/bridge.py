@@ -121,7 +121,7 @@ class Bridge(Node):
         if not self.link.connected:
             if self.stopwatch.read() > self.stale_after:
                 yield WARN, "the player cannot be reached; the last commit stands"
-        elif status and State.CONVERGED < status.state <= State.FAILED:
+        elif status and State.CONVERGED < status.state <= max(State):
             ending = State(status.state).name.lower()
             yield ERROR, f"the last solve ended {ending}, so the last commit stands: {status.detail}"
         elif status and status.state in (State.STALLED, State.PAUSED):

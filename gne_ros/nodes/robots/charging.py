@@ -154,7 +154,7 @@ class ChargingBridge(Bridge):
     def _notice_failure(self) -> None:
         """When the needs cannot all be met, ask for what there is, or the fleet would keep a stale plan."""
         status = self.link.status
-        failed = status and status.state in (State.INFEASIBLE, State.MAX_ROUNDS)
+        failed = status and status.state in (State.INFEASIBLE, State.MAX_ROUNDS, State.INEXACT)
         if status and failed and status.epoch != self._failed_epoch:
             self._failed_epoch, self._relaxed = status.epoch, True
         commit = self.link.equilibrium

@@ -11,16 +11,17 @@ The first exchange carries u and the second v. The last projection keeps every g
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.methods.group import Said
-from gne_ros.methods.paper import PaperRule
+from gne_ros.methods.paper.forward_backward import PaperRule
+from gne_ros.methods.rule import Iterate
+from gne_ros.methods.survey import Said
 
 
 class ForwardBackwardForward(PaperRule):
     stages = (True, True)
     edge_load = 4.4
-    most_bend = 0.92
+    most_bend = 0.92  # under 1
 
-    def says(self, stage: int) -> tuple[Array, Array, Array]:
+    def says(self, stage: int) -> Iterate:
         return self._trial if stage else (self.x, self.lam, self.z)
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
@@ -39,5 +40,5 @@ class ForwardBackwardForward(PaperRule):
         if stage:
             self.x, self.lam, self.z = moved
         else:
-            self._trial: tuple[Array, Array, Array] = moved
+            self._trial: Iterate = moved
             self._first_push: list[Array] = push

@@ -12,18 +12,22 @@ The first exchange carries u, and each player extrapolates what it hears. The se
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.game.group import Group
 from gne_ros.game.solver import Solver, Steps, TheoremSteps
-from gne_ros.methods.group import Group, Said
-from gne_ros.methods.rule import Rule, Tuning
+from gne_ros.methods.metric import Metric
+from gne_ros.methods.rule import Iterate, Rule
+from gne_ros.methods.survey import Said, Tuning
+
+_EDGE_MARGIN = 2.2  # 1 / ν must exceed twice the weighted degree
 
 
 class PaperRule(Rule):
     """A rule on the paper's operator, with given steps and the user's edge weights, or scaled ones."""
 
-    edge_load: float
+    edge_load: float  # how many times the weighted degree 1 / σ must exceed
 
-    def __init__(self, group: Group, solver: Solver) -> None:
-        super().__init__(group, solver)
+    def __init__(self, group: Group, solver: Solver, x: Array, lam: Array) -> None:
+        super().__init__(group, solver, x, lam)
         self._conductance: Array | None = None
         ones, steps = np.ones(len(group.start)), solver.steps
         if isinstance(steps, Steps):
@@ -35,18 +39,19 @@ class PaperRule(Rule):
             self.nu = 1 / (2 * group.weighted_degree + steps.delta)
             self.sigma = 1 / (rows + 2 * group.weighted_degree + steps.delta)
 
-    def resume(self, earlier: Rule) -> None:
-        assert isinstance(earlier, PaperRule)
-        self._conductance = earlier._conductance
+    def tune(self, tuning: Tuning, metric: Metric) -> None:
+        """Diagonal steps that outweigh the curvature, the rows and the edges."""
+        group, root, conductance = self.group, np.sqrt(metric.h), tuning.conductance / 2
+        if self._conductance is not None and (self._conductance != conductance).any():
+            self.restart((self.x, self.lam, self.z * self._conductance / conductance))  # keeps c L z
+        self._conductance = conductance
+        self.tau = 1 / group.even(tuning.stiffness * metric.h + root * group.gross_pull(tuning.gain))
+        self.nu = 1 / (_EDGE_MARGIN * np.maximum(group.degree, 1) * conductance)
+        load = group.gross_use(1 / root) / tuning.gain + self.edge_load * group.degree * conductance
+        self.sigma = np.divide(1, load, where=load > 0, out=np.zeros_like(load))
 
-    def tune(self, tuning: Tuning, h: Array) -> None:
-        if (
-            self._conductance is not None and (self._conductance != tuning.conductance / 2).any()
-        ):  # keep c L z, the capacity that the players have traded
-            self.restart(self.x, self.lam, self.z * self._conductance / (tuning.conductance / 2))
-        self._conductance = tuning.conductance / 2
-        self.scale_steps(tuning, h, self.edge_load / 2)
-        self.nu = 1 / (2.2 * np.maximum(self.group.degree, 1) * self._conductance)
+    def propose(self, gradient: Array) -> Array:
+        return self.group.project(self.x - self.tau * (gradient + self.group.pull(self.lam)))
 
     def laplacian(self, own: Array, heard: Array) -> Array:
         if self._conductance is None:
@@ -58,14 +63,14 @@ class ForwardBackward(PaperRule):
     stages = (True, False)
     edge_load = 4
 
-    def restart(self, x: Array, lam: Array, z: Array) -> None:
-        super().restart(x, lam, z)
-        self._previous: tuple[Array, ...] | None = None
+    def restart(self, iterate: Iterate) -> None:
+        super().restart(iterate)
+        self._previous: Iterate | None = None
 
-    def says(self, stage: int) -> tuple[Array, Array, Array]:
+    def says(self, stage: int) -> Iterate:
         return self.x, self.lam, self._next_z if stage else self.z
 
-    def _ahead(self, heard: Said) -> tuple[Array, ...]:
+    def _ahead(self, heard: Said) -> Iterate:
         """Own x, λ and z, then the neighbours', each extrapolated."""
         now = (self.x, self.lam, self.z, heard.x, heard.lam, heard.z)
         if self.solver.method != "inertial" or self._previous is None:

@@ -4,7 +4,7 @@ A player describes a part of the fleet by a line, a - s price: the part's excess
 price. A player's own line goes through its excess at its own λ. Lines add. Each round a player sends the line
 of its subtree and that of the whole fleet, and then
 
-    x'      = P(x - τ (F + A'λ) + β (x - previous x))
+    x'      = the local step from x, under the force F + A'λ, in the metric κ M
     subtree = its own line at x' + its children's subtree lines
     fleet   = subtree + its parent's fleet line - the subtree line that the parent had counted in that
     λ'      = P(the price at which the fleet line is zero)
@@ -17,11 +17,13 @@ is an equilibrium. The delays void any guarantee, so the edge form takes over if
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.methods.group import Said
-from gne_ros.methods.rule import Rule, Tuning
+from gne_ros.methods.auto import dead_zone
+from gne_ros.methods.auto.edge_form import EdgeForm
+from gne_ros.methods.metric import Metric
+from gne_ros.methods.rule import Iterate, Rule
+from gne_ros.methods.survey import Jump, Said, Tuning
 
-_MOMENTUM = 0.3  # β
-_PACE = 0.6  # slopes are overstated by this, inverted, to leave a margin for the delays
+_PACE = 0.8  # slopes are overstated by this, inverted, to leave a margin for the delays
 
 
 class TreeForm(Rule):
@@ -32,47 +34,33 @@ class TreeForm(Rule):
 
     stages = (True,)
     z_parts = 4
-    extrapolates = True
+    accelerated = True
 
-    def blank_z(self) -> Array:
-        players, rows = self.group.shares.shape
-        return np.zeros((3, players, 2 * rows))
+    def restart(self, iterate: Iterate) -> None:
+        self.x, self.lam, z = iterate
+        self.z = z if z.ndim == 3 else np.zeros((3, len(z), 2 * z.shape[1]))
 
-    @staticmethod
-    def moved(z: Array, rise: Array) -> Array:
-        """The lines that give the same excess as `z` did, at prices higher by `rise`."""
-        a, s = np.split(z, 2, axis=2)
-        return np.concatenate([a + s * rise, s], axis=2)
-
-    def restart(self, x: Array, lam: Array, z: Array) -> None:
-        super().restart(x, lam, z)
-        self._previous_x = x
-
-    def says(self, stage: int) -> tuple[Array, Array, Array]:
+    def says(self, stage: int) -> Iterate:
         return self.x, self.lam, self.z[:2].swapaxes(0, 1)
 
-    def gradient_point(self, stage: int, heard: Said) -> tuple[Array, Array]:
-        return self.x, heard.x
-
-    def tune(self, tuning: Tuning, h: Array) -> None:
+    def tune(self, tuning: Tuning, metric: Metric) -> None:
         group = self.group
-        self.tau = 1 / (tuning.stiffness * h)
-        # A diagonal that outweighs A H⁻¹ A', which is how use answers to the prices.
-        self._slope = group.gross_use(group.gross_pull(tuning.gain) / h) / (tuning.gain * _PACE)
-        self._least_slope = tuning.response / _PACE
-        self.sigma = np.divide(1, self._slope, where=self._slope > 0, out=np.zeros_like(self._slope))
-        self.nu = np.zeros(1)
+        self._metric = metric.stiffened(np.full(len(self.x), tuning.stiffness))
+        # A diagonal that outweighs A M⁻¹ A', which is how use answers to the prices.
+        slope = group.gross_use(group.gross_pull(tuning.gain) * metric.give)
+        for member, program in metric.programs:
+            slope[member.line] = np.abs(member.A @ program.inverse @ member.A.T) @ tuning.gain
+        self._slope, self._least_slope = slope / (tuning.gain * _PACE), tuning.response / _PACE
 
     def propose(self, gradient: Array) -> Array:
-        force = gradient + self.group.pull(self.lam)
-        return self.group.project(self.x - self.tau * force + _MOMENTUM * (self.x - self._previous_x))
+        return self._metric.step(self.x, gradient + self.group.pull(self.lam))
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
         """The players go in batches, since a large game is bound by memory traffic here."""
         group, rows = self.group, self.lam.shape[1]
         lines = heard.z.reshape(len(heard.z), 2, 2 * rows)
         parts, wholes = lines[:, 0], lines[:, 1]
-        self.x, self._previous_x = self.propose(gradient), self.x
+        self.x = self.propose(gradient)
         new_lam, z = group.use(self.x), np.empty(self.z.shape)  # each price replaces the use behind it
         for at, children, parent, has_parent in group.tree:
             lam, slope, use = self.lam[at], self._slope[at], new_lam[at]
@@ -84,3 +72,21 @@ class TreeForm(Rule):
             rise = (fleet[:, :rows] - slope * lam) / np.maximum(slope, self._least_slope)
             np.maximum(group.price_floors, lam + rise, out=use)
         self.lam, self.z = new_lam, z
+
+    def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
+        lam = dead_zone.shifted(self.lam, prices, jump.shift)
+        if not tuning.on_tree:
+            edges = EdgeForm(self.group, self.solver, self.x, lam)
+            edges.z = self.trades(sampled) - jump.drift
+            return edges
+        if jump.shift.any():  # the lines give the same excess as before, at the new prices
+            a, s = np.split(self.z, 2, axis=2)
+            self.lam, self.z = lam, np.concatenate([a + s * (lam - self.lam), s], axis=2)
+        return self
+
+    def essence(self, iterate: Iterate) -> Iterate:
+        x, lam, z = iterate
+        return x, lam, z[0, :, : lam.shape[1]]
+
+    def weighed(self, moves: Iterate) -> Iterate:
+        return self._metric.times(moves[0]), moves[1] * self._slope, moves[2] / self._least_slope

@@ -1,0 +1,176 @@
+"""Some players' costs, sets and rows as linear algebra: one player on a robot, and all of them in `solve`.
+
+Decisions are one flat vector. Whatever belongs to rows has a line for each player and a column for each
+row. The rows are A x <= b or A x = b; the paper's A and b are their negatives, which leaves λ and z alike.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.black_box import BlackBox
+from gne_ros.game.constraints import Constraint, price_floors, signs
+from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.errors import UserCodeError
+from gne_ros.game.player import Player
+from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
+
+LARGE_FLEET = 256  # beyond this, a solve's time and memory count for more than its rounds
+_LARGEST_PROGRAM = 200  # entries; a larger player takes closed-form steps if its set has them
+
+
+class Branches(NamedTuple):
+    """Some players' places in the spanning tree. The matrices pick a line for each out of what was heard."""
+
+    players: slice
+    children: Any
+    parent: Any
+    has_parent: Array
+
+
+class Member(NamedTuple):
+    """A player whose step is a quadratic program."""
+
+    player: Player
+    span: slice  # of the group's decisions
+    line: int
+    A: Array
+    heard: Mapping[str, slice]  # where others' decisions lie in what is heard
+
+
+def needs_program(player: Player, fleet_size: int) -> bool:
+    """Whether a diagonal metric, with the set's closed form, would lose what the player knows."""
+    if not isinstance(player.set, Box | BoundedTotal | Simplex):
+        return True
+    if fleet_size > LARGE_FLEET or not 1 < player.size <= _LARGEST_PROGRAM:
+        return False
+    cost = player.cost
+    return not isinstance(cost, QuadraticCost | TotalsCost) or bool(np.triu(cost.Q, 1).any())
+
+
+def signed_uses(player: Player, rows: Sequence[Constraint]) -> Array:
+    """A_i."""
+    block = np.array([player.uses.get(row.name, np.zeros(player.size)) for row in rows])
+    return signs(rows)[:, None] * block.reshape(len(rows), player.size)
+
+
+class Group(ABC):
+    fleet_size: int
+    c: Array  # the gradient of the quadratic costs at zero
+    black_boxes: list[BlackBox]  # the players whose cost is not quadratic
+    members: list[Member]
+    tree: list[Branches]
+
+    def __init__(
+        self,
+        players: Sequence[Player],
+        constraints: Sequence[Constraint],
+        blocks: Any,
+        shares: Array,
+        weights: Sequence[Sequence[float]],
+    ) -> None:
+        """`blocks` is the block diagonal of the A_i, dense or sparse; `weights` lists each player's edges.
+
+        The lines of `blocks`, `shares` and `weights` may be in any one order of the players.
+        """
+        self.players, self.shares = players, shares
+        self.price_floors = price_floors(constraints)
+        self.degree = np.array([[float(len(edges))] for edges in weights])
+        self.weighted_degree = np.array([[float(sum(edges))] for edges in weights])
+        self.sizes = np.array([player.size for player in players])
+        self.firsts = self.sizes.cumsum() - self.sizes
+        self.start = np.concatenate([player.start for player in players])
+        lower, upper = zip(*(player.set.bounds(player.size) for player in players), strict=True)
+        self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
+        self.diagonal = np.concatenate([_diagonal(player) for player in players])
+        self.boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
+        self._blocks, self._transposed, self._magnitudes = blocks, blocks.T, abs(blocks)
+        line, entry = blocks.nonzero()
+        values = np.asarray(blocks[line, entry]).ravel() if len(line) else EMPTY
+        row = line % max(len(constraints), 1)
+        order = row.argsort(kind="stable")
+        self.coefficients = entry[order], values[order]  # of A, row by row: the entry of x, and a
+        self._rows_used, self._row_starts = np.unique(row[order], return_index=True)
+
+    @cached_property
+    def shape(self) -> bytes:
+        """All that a live change may alter and that a probe depends on."""
+        parts = (getattr(p.cost, "jacobian", ()) for p in self.players)
+        faces = (np.append(p.set.A, p.set.b) for p in self.players if isinstance(p.set, Polytope))
+        return np.concatenate([self.upper > self.lower, *map(np.ravel, parts), *faces]).tobytes()
+
+    def check_convex(self) -> None:
+        """Refuse to look for a stationary point that may be a player's worst."""
+        for player in self.players:
+            if why := player.cost.concavity():
+                raise UserCodeError(player.name, f"its cost {why}")
+
+    def use(self, x: Array) -> Array:
+        """A_i x_i."""
+        return self._blocks.dot(x).reshape(self.shares.shape)
+
+    def pull(self, lam: Array) -> Array:
+        """A_i' λ_i."""
+        return self._transposed.dot(lam.ravel())
+
+    def gross_use(self, x: Array) -> Array:
+        """|A_i| x_i."""
+        return self._magnitudes.dot(x).reshape(self.shares.shape)
+
+    def gross_pull(self, lam: Array) -> Array:
+        """|A_i|' λ_i. One line of λ stands for every player's."""
+        return self._magnitudes.T @ np.broadcast_to(lam, self.shares.shape).ravel()
+
+    def by_row(self, merge: np.ufunc, values: Array) -> Array:
+        """Merge, for each row, a value for each of `coefficients`. A row that has none gets 0."""
+        merged = np.zeros(self.shares.shape[1])
+        merged[self._rows_used] = merge.reduceat(values, self._row_starts)
+        return merged
+
+    def largest(self, values: Array) -> Array:
+        """Each player's largest entry, in every one of its places."""
+        return np.maximum.reduceat(values, self.firsts).repeat(self.sizes)
+
+    def even(self, metric: Array) -> Array:
+        """A diagonal metric in which `project` is still the projection: only a box's entries may differ."""
+        return np.where(self.boxed, metric, self.largest(metric))
+
+    def project(self, x: Array) -> Array:
+        """Each decision onto its player's set."""
+        projected = self.nearest(x, np.ones(len(x)))
+        for member in self.members:
+            projected[member.span] = member.player.project(x[member.span])
+        return projected
+
+    def gradient(self, x: Array, others: Array) -> Array:
+        """Each player's gradient in its own decision, given the decisions heard."""
+        gradient = self.jacobian(x, others) + self.c
+        for box in self.black_boxes:
+            gradient[box.span] = box.gradient(x[box.span], others)
+        return gradient
+
+    @abstractmethod
+    def nearest(self, x: Array, give: Array) -> Array:
+        """A new array: the nearest points in the metric 1 / `give`, and anything in `members`' places."""
+
+    @abstractmethod
+    def jacobian(self, x: Array, others: Array) -> Array:
+        """J (x, others), for the Jacobian J of the quadratic costs; zero for black boxes."""
+
+    @abstractmethod
+    def gross_jacobian(self, x: Array, others: Array) -> Array:
+        """|J| (x, others)."""
+
+    @abstractmethod
+    def laplacian(self, own: Array, heard: Array, weighted: bool) -> Array:
+        """The sum over multiplier neighbours j of w_ij (own_i - heard_j); unweighted, w_ij is 1."""
+
+
+def _diagonal(player: Player) -> Array:
+    """Of a quadratic cost's own block; zero for other costs."""
+    cost = player.cost
+    return cost.Q.diagonal() if isinstance(cost, QuadraticCost | TotalsCost) else np.zeros(player.size)

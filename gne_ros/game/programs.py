@@ -1,0 +1,249 @@
+"""A player's own quadratic program, solved again and again for one set and one metric M:
+
+    the point y of the set that minimises  force . (y - x) + (y - x)' M (y - x) / 2
+
+With M = I and no force that is the projection of x. All is worked out in moves from x, so a far origin costs
+no precision.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import quadprog
+from numpy.typing import NDArray
+
+from gne_ros.game.arrays import EMPTY, ROUNDING, TINY, Array
+
+_DEPENDENT = 1e-10  # a unit row this close to the span of others lies in it
+_SOFTEST = 1e-14  # an eigenvalue of a metric with a unit diagonal is rounding below this
+_EASINGS = (1e-15, 1e-12, 1e-9, 1e-6)  # tried in turn: how far faces are moved out, so that no corner is tied
+_EVEN = 30  # up to this condition number, one step length serves every direction well enough
+_MOST_CUTS = 40  # new tangent planes in one solve
+_AFAR, _CLEAR_GAP = 1e-3, 1e-10  # as parts of a point's size: where a normal is taken; a gap that shows one
+_ALIKE = 1e-2  # the angle within which two tangent planes count as one
+_NEARLY = 1e-6  # of its length, to which a step is solved
+_FARTHEST_BALL = 1e3  # radii from the point that it is to be near
+_MOST_NEWTON_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Faces:
+    """A polyhedron as unit rows: `level` x = `levels`, which are independent, and `rows` x <= `limits`."""
+
+    level: Array
+    levels: Array
+    rows: Array
+    limits: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, A: Array, b: Array, lower: Array, upper: Array) -> "Faces":
+        """From A x <= b within bounds. Two opposite rows that leave no room between them are an equality."""
+        eye = np.eye(len(lower))
+        rows, limits = np.vstack([eye, -eye, A]), np.concatenate([upper, -lower, b])
+        lengths = np.linalg.norm(rows, axis=1)
+        real = np.isfinite(limits) & (lengths > 0)
+        rows, limits = rows[real] / lengths[real, None], limits[real] / lengths[real]
+        equalities, rest = [], rows.copy()  # `rest` is what the equalities so far leave of each row
+        for i, j in np.argwhere(np.triu(rows @ rows.T < _DEPENDENT - 1)):
+            opposite = np.abs(rows[i] + rows[j]).max() <= 8 * ROUNDING
+            closed = limits[i] + limits[j] <= 8 * ROUNDING * abs(limits[i])
+            if opposite and closed and (length := np.linalg.norm(rest[i])) > _DEPENDENT:
+                equalities.append(i)
+                rest -= np.outer(rest @ rest[i], rest[i] / length**2)
+        varying = np.linalg.norm(rest, axis=1) > _DEPENDENT
+        return cls(rows[equalities], limits[equalities], rows[varying], limits[varying], lower, upper)
+
+    def ball_near(self, x: Array, radii: Array) -> Array:
+        """The centre of an ellipsoid within the faces, then the end of each axis. ValueError if none fits."""
+        axes = _root_of_inverse(np.diag(radii**-2), self.level)[0]
+        rows = self.rows @ axes
+        lengths = np.linalg.norm(rows, axis=1)
+        room = (self.limits - self.rows @ x) / lengths - 1
+        shift = least_distance(np.zeros(axes.shape[1]), rows / lengths[:, None], room)[0]
+        if not len(shift) > 0 or np.abs(shift).max() > _FARTHEST_BALL:
+            raise ValueError("the polyhedron is too thin")
+        return np.clip(x + axes @ shift + np.vstack([0 * x, axes.T]), self.lower, self.upper)
+
+
+class Program(ABC):
+    """What it remembers of the last solve is replaced, never altered, so a shallow copy is independent."""
+
+    inverse: Array  # of M, along the directions that the set's equalities leave open
+    precision = ROUNDING  # of a solution, relative to its size
+
+    @abstractmethod
+    def solve(self, x: Array, force: Array) -> Array:
+        """The minimiser."""
+
+    def compliance(self) -> Array:
+        """How far the last solution gives way to a small change of the force."""
+        return self.inverse
+
+
+def _root_of_inverse(metric: Array, level: Array) -> tuple[Array, Array]:
+    """W with W' M W = I and `level` W = 0; and the matrix that gives a move for a miss of the levels."""
+    unit = 1 / np.sqrt(metric.diagonal())
+    basis, triangle = np.linalg.qr((level * unit).T, mode="complete")
+    tied, free = np.split(unit[:, None] * basis, [len(level)], axis=1)
+    values, vectors = np.linalg.eigh(free.T @ metric @ free)
+    return free @ vectors / np.sqrt(values.clip(min=_SOFTEST)), tied @ np.linalg.inv(triangle[: len(level)].T)
+
+
+def least_distance(point: Array, rows: Array, room: Array) -> tuple[Array, NDArray[np.int_]]:
+    """The nearest y with `rows` y <= `room`, and the rows that hold it. ValueError if there is none."""
+    size = (rows @ point - room).max(initial=0)
+    if not size > 0:
+        return point, np.zeros(0, dtype=int)
+    eye, limits = np.eye(len(point)), (rows @ point - room) / size
+    move, *_, held = quadprog.solve_qp(eye, 0 * point, -rows.T, limits, factorized=True)
+    return point + size * move, held - 1
+
+
+class Polyhedral(Program):
+    """The face of the last solution is tried first. Only when that fails does quadprog look for another."""
+
+    def __init__(self, faces: Faces, metric: Array) -> None:
+        self._faces, self._metric = faces, metric
+        self._root, self._mend = _root_of_inverse(metric, faces.level)
+        self.inverse = self._root @ self._root.T
+        rows = faces.rows @ self._root  # in the coordinates in which M is I
+        self._lengths = np.linalg.norm(rows, axis=1)
+        self._rows, self._magnitudes = rows / self._lengths[:, None], np.abs(faces.rows)
+        self._hold(np.zeros(0, dtype=int))
+
+    def _hold(self, held: NDArray[np.int_]) -> None:
+        self._held, self._reactions = held, np.zeros(len(held))
+        self._normals = self._faces.rows[held] / self._lengths[held, None]
+        self._basis, triangle = np.linalg.qr(self._rows[held].T)
+        self._untangle = np.linalg.inv(triangle)
+
+    def _on_face(self, force: Array, room: Array) -> Array:
+        """The last reactions are taken out of the force first, so that each solve refines the one before."""
+        free = -(force + self._reactions.dot(self._normals)).dot(self._root)
+        beyond = free.dot(self._basis) - room[self._held].dot(self._untangle)
+        self._reactions = self._reactions + self._untangle.dot(beyond)
+        return free - self._basis.dot(beyond)
+
+    def _is_optimal(self, move: Array, room: Array, rounding: Array) -> bool:
+        rounding = rounding + 64 * ROUNDING * np.sqrt(move.dot(move))
+        excess = self._rows.dot(move) - room - rounding
+        excess[self._held] = -self._reactions - rounding[self._held]
+        return bool(excess.max(initial=0) <= 0)
+
+    def solve(self, x: Array, force: Array) -> Array:
+        faces = self._faces
+        if len(faces.levels):
+            mended = self._mend.dot(faces.levels - faces.level.dot(x))
+            x, force = x + mended, force + self._metric.dot(mended)
+        room = (faces.limits - faces.rows.dot(x)) / self._lengths
+        rounding = 2 * ROUNDING * self._magnitudes.dot(np.abs(x)) / self._lengths
+        move = self._on_face(force, room)
+        if not self._is_optimal(move, room, rounding):
+            move = self._search(force, room, rounding)
+        return np.minimum(np.maximum(x + self._root.dot(move), faces.lower), faces.upper)
+
+    def _search(self, force: Array, room: Array, rounding: Array) -> Array:
+        free, uneven = -force.dot(self._root), np.linspace(1, 2, len(room))
+        reach = np.abs(free).max(initial=0) - room.min(initial=0)
+        for easing in _EASINGS if np.isfinite(reach) else ():
+            try:
+                eased = room + uneven * easing * (reach + rounding / ROUNDING)
+                self._hold(least_distance(free, self._rows, eased)[1])
+            except ValueError:  # rounding has closed a thin set; numpy's LinAlgError is one too
+                continue
+            self._on_face(force, room)
+            return self._on_face(force, room)
+        self._hold(np.zeros(0, dtype=int))
+        return np.full(len(free), np.nan)
+
+    def compliance(self) -> Array:
+        along = self._root - self._root @ self._basis @ self._basis.T
+        return along @ along.T
+
+
+class Round(Program):
+    """A ball. Newton's method finds the reaction of its surface, as for a trust region."""
+
+    def __init__(self, center: Array, radius: float, metric: Array) -> None:
+        self._center, self._radius = center, radius
+        values, self._axes = np.linalg.eigh(metric)
+        self._values = values.clip(min=ROUNDING * values[-1])
+        self.inverse = self._axes / self._values @ self._axes.T
+
+    def solve(self, x: Array, force: Array) -> Array:
+        if not self._radius:
+            return self._center
+        offset, force, reaction = (x - self._center) @ self._axes, force @ self._axes, 0.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            move = -(force + reaction * offset) / (self._values + reaction)
+            point = offset + move
+            length = np.linalg.norm(point)
+            if not length > self._radius * (1 + 2 * ROUNDING):
+                break
+            reaction += (length / self._radius - 1) * length**2 / (point**2 @ (1 / (self._values + reaction)))
+        return x + self._axes @ move
+
+
+class Projected(Program):
+    """A set that is known only by its projection.
+
+    Under a nearly even metric it takes a projected step as short as the stiffest direction needs. Under any
+    other it solves a sequence of programs within the tangent planes that projecting reveals. A plane replaces
+    any that is nearly the same, and their difference tells how the boundary bends, which joins the metric.
+    """
+
+    def __init__(self, project: Callable[[Array], Array], metric: Array) -> None:
+        self._project, self._metric, size = project, metric, len(metric)
+        softest, self._stiffest = np.linalg.eigvalsh(metric)[[0, -1]]
+        self._is_even = self._stiffest <= _EVEN * softest
+        self._normals, self._points = np.zeros((2, 0, size))
+        self._bend, self.inverse = 0.0, np.eye(size) / self._stiffest
+        if not self._is_even:
+            self._last = self._hemmed_in(0.0)
+            self.inverse, self.precision = self._last.inverse, ROUNDING / _AFAR
+
+    def _hemmed_in(self, curvature: float) -> Polyhedral:
+        limits, far = np.sum(self._normals * self._points, axis=1), np.full(len(self._metric), np.inf)
+        faces = Faces(self._normals[:0], EMPTY, self._normals, limits, -far, far)
+        return Polyhedral(faces, self._metric + curvature * np.eye(len(far)))
+
+    def solve(self, x: Array, force: Array) -> Array:
+        if self._is_even:
+            return self._project(x - force / self._stiffest)
+        inner = x
+        for _ in range(_MOST_CUTS):
+            before, left = inner, force + self._metric @ (inner - x)
+            self._last = self._hemmed_in(self._bend * float(np.linalg.norm(left)))
+            outer = self._last.solve(before, left)
+            inner = self._project(outer)
+            gap, size = np.linalg.norm(outer - inner), np.linalg.norm(outer) + np.linalg.norm(x)
+            # A normal is only as precise as it is long, so it is taken from further out.
+            out = outer - inner if gap > _CLEAR_GAP * size else -force - self._metric @ (inner - x)
+            self._cut(inner + out * max(gap, _AFAR * size) / (np.linalg.norm(out) + TINY), size)
+            if (
+                np.linalg.norm(outer - before) + gap
+                <= _NEARLY * np.linalg.norm(inner - x) + self.precision * size
+            ):
+                break
+        return inner
+
+    def _cut(self, point: Array, size: np.floating) -> None:
+        foot = self._project(point)
+        if not (length := np.linalg.norm(point - foot)) > _AFAR * size / 2:
+            return
+        turns, shifts = (point - foot) / length - self._normals, foot - self._points
+        alike = np.linalg.norm(turns, axis=1) < _ALIKE
+        for turn, shift in zip(turns[alike], shifts[alike], strict=True):
+            if np.linalg.norm(shift) > _CLEAR_GAP * size:
+                self._bend = max(0.0, turn @ shift / (shift @ shift))
+        self._normals = np.vstack([self._normals[~alike], (point - foot) / length])[
+            -_MOST_CUTS - 4 * len(foot) :
+        ]
+        self._points = np.vstack([self._points[~alike], foot])[-len(self._normals) :]
+
+    def compliance(self) -> Array:
+        return self.inverse if self._is_even else self._last.compliance()

@@ -1,0 +1,1 @@
+"""The default method: two ways to exchange prices, the choice of their steps, and acceleration."""

@@ -1,0 +1,113 @@
+"""Jumping ahead along the slow directions of the iteration, by Anderson's method.
+
+Players keep some rounds' changes of the iterate, and tally their inner products. The root finds the mixture
+of those rounds whose change is least. Its verdict takes some rounds to come, but none is lost: an affine
+iteration commutes with mixing, so the weights are applied to what each kept round became that much later.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from gne_ros.game.arrays import ROUNDING, TINY, Array
+from gne_ros.game.group import LARGE_FLEET
+from gne_ros.methods.rule import Iterate, Rule
+from gne_ros.methods.survey import Verdict
+
+WINDOW = 12  # rounds kept between two surveys
+_MEMORY, _LARGE_FLEET_MEMORY = 24, 8  # rounds kept in all: the products grow with the square of this
+_RIDGE = 1e-13  # the precision of the products, when each has unit length
+_DAMPINGS, _AFTER_FAILURE = (1e-16, 1e2), 1e-9  # of the weights: the limits, and the least once a jump failed
+_DAMPING_UP, _DAMPING_DOWN = 1e3, 10  # after a failure, and after a success
+_EVEN, _UNEXPLAINED = 1e-4, 0.9  # a change that varies by less, and that no mixture shrinks, is a drift
+_LEAP_UP, _LEAP_DOWN, _LONGEST_LEAP = 8, 64, 1e12  # along a drift, after a success and after a failure
+
+
+def memory(fleet_size: int) -> int:
+    return _MEMORY if fleet_size <= LARGE_FLEET else _LARGE_FLEET_MEMORY
+
+
+def _less(after: Iterate, before: Iterate) -> Iterate:
+    return tuple(map(np.subtract, after, before))
+
+
+class Series:
+    """Its newest term, and the last differences between successive terms."""
+
+    def __init__(self, size: int) -> None:
+        self.newest: Iterate = ()
+        self.differences: deque[Iterate] = deque(maxlen=size - 1)
+
+    def append(self, term: Iterate) -> None:
+        if self.newest:
+            self.differences.append(_less(term, self.newest))
+        self.newest = term
+
+
+class History:
+    """A player's side. For each kept round: its change, and the iterate `latency` rounds later."""
+
+    def __init__(self, fleet_size: int) -> None:
+        self._size, self._kept, self._latency = memory(fleet_size), range(0), 0
+        self._changes, self._laters = Series(self._size), Series(self._size)
+
+    def plan(self, now: int, verdict: Verdict) -> None:
+        """Keep every `stride`th round, counting back from the next sample."""
+        self._kept = range(verdict.next_sample, now, -verdict.stride)[: self._size]
+        self._latency = verdict.latency
+        if verdict.jump.forget:
+            self._changes, self._laters = Series(self._size), Series(self._size)
+
+    def note(self, round_: int, rule: Rule, before: Iterate) -> None:
+        if round_ in self._kept:
+            self._changes.append(_less(rule.essence(rule.iterate), rule.essence(before)))
+        if round_ - self._latency in self._kept:
+            self._laters.append(rule.iterate)
+
+    def products(self, rule: Rule) -> Array:
+        """Of the differences between successive changes, and of the last change: the upper triangle."""
+        gram, terms = np.zeros((self._size,) * 2), [*self._changes.differences, self._changes.newest]
+        if self._changes.newest:
+            moves, count = tuple(map(np.array, zip(*terms, strict=True))), len(terms)
+            for move, force in zip(moves, rule.weighed(moves), strict=True):
+                gram[-count:, -count:] += move.reshape(count, -1) @ force.reshape(count, -1).T
+            now = tuple(map(np.abs, rule.essence(rule.iterate)))  # whose rounding no mixture can remove
+            gram += np.eye(self._size) * ROUNDING**2 * sum(map(np.vdot, now, rule.weighed(now)))
+        return gram[np.triu_indices(self._size)]
+
+    def mixed(self, weights: Array) -> Iterate:
+        """The newest iterate plus the weighted differences between successive ones."""
+        terms = list(zip(weights[::-1], reversed(self._laters.differences), strict=False))
+        parts = enumerate(self._laters.newest)
+        return tuple(part + sum(weight * term[k] for weight, term in terms if weight) for k, part in parts)
+
+
+class Accelerator:
+    """The root's side. It jumps less far after a jump that failed."""
+
+    def __init__(self, fleet_size: int) -> None:
+        self._size, self._damping, self.leap = memory(fleet_size), _DAMPINGS[0], 0.0
+
+    def learn(self, failed: bool) -> None:
+        more = max(self._damping * _DAMPING_UP, _AFTER_FAILURE)
+        self._damping = float(np.clip(more if failed else self._damping / _DAMPING_DOWN, *_DAMPINGS))
+        self.leap /= _LEAP_DOWN if failed else 1
+
+    def weights(self, products: Array, on_trial: bool) -> Array:
+        """Towards where the iterates are heading or, while they drift evenly, ever further along."""
+        gram = np.zeros((self._size,) * 2)
+        gram[np.triu_indices(self._size)] = products
+        gram += np.triu(gram, 1).T
+        squares, cross, last = gram[:-1, :-1], gram[-1, :-1], gram[-1, -1]
+        unit = 1 / np.sqrt(squares.diagonal() + self._damping * last + TINY)
+        unit[: 1 - WINDOW] *= not on_trial  # or the mixture would lead back to before the jump
+        system = squares * np.outer(unit, unit)
+        np.fill_diagonal(system, 1 + _RIDGE)
+        weights = -unit * np.linalg.solve(system, unit * cross)
+        half = slice(-WINDOW // 2, None)
+        if squares[half, half].sum() < _EVEN * last and last + weights @ cross > _UNEXPLAINED * last:
+            self.leap, weights = max(1.0, min(_LEAP_UP * self.leap, _LONGEST_LEAP)), 0 * weights
+            weights[half] = self.leap
+        else:
+            self.leap = 0.0
+        return weights

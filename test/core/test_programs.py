@@ -1,0 +1,56 @@
+"""A player's own quadratic program, held against DAQP and closed forms, cold and warm."""
+
+import daqp
+import numpy as np
+import pytest
+from core.test_sets import random_polyhedron
+from scipy.optimize import brentq
+
+from gne_ros import Ball, Polytope, PythonSet
+
+
+def random_metric(rng, size, decades):
+    axes = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    return axes * 10 ** rng.uniform(0, decades, size) @ axes.T
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_steps_on_polyhedra_agree_with_daqp(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 7))
+    shape, faces, limits, lower, upper = random_polyhedron(rng, size)
+    shape, metric = shape.sized(size), random_metric(rng, size, 3)
+    program, x = shape.program(metric, shape.project), shape.project(np.zeros(size))
+    high, low = np.r_[upper, limits].clip(max=1e30), np.r_[lower, np.full(len(limits), -1e30)].clip(min=-1e30)
+    for _ in range(10):
+        force = rng.normal(size=size) * rng.choice([1, 1e3])
+        expected, _, flag, _ = daqp.solve(
+            metric, force - metric @ x, np.array(faces, float), high, low, primal_tol=1e-9
+        )
+        assert flag == 1
+        x = program.solve(x, force)
+        assert x == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_steps_on_a_ball_agree_with_its_secular_equation(seed):
+    rng = np.random.default_rng(seed)
+    metric, force, ball = random_metric(rng, 3, 4), 1e5 * rng.normal(size=3), Ball(1).sized(3)
+
+    def point(reaction):
+        return np.linalg.solve(metric + reaction * np.eye(3), -force)
+
+    expected = point(brentq(lambda reaction: np.linalg.norm(point(reaction)) - 1, 0, 1e7))
+    for shape in (ball, PythonSet(ball.project)):
+        program = shape.program(metric, shape.project)
+        found = [program.solve(np.zeros(3), force) for _ in range(2)][-1]
+        assert found == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_stencil_lies_in_the_set_and_spans_it():
+    """A triangle in space, from one of its corners."""
+    shape = Polytope([[1, 1, 1], [-1, -1, -1]], [1, -1], lower=0).sized(3)
+    points = shape.stencil(np.array([1.0, 0, 0]), np.ones(3), 1e-3, shape.project)
+    assert points.min() >= 0
+    assert points.sum(1) == pytest.approx(1)
+    assert np.linalg.matrix_rank(points[1:] - points[0], tol=1e-5) == 2
