@@ -8,7 +8,10 @@ from pathlib import Path
 from benchmarks import child, tables
 
 # Each is a module whose `measure(quick)` returns Markdown.
-SECTIONS = ("rounds", "warm", "rate", "player", "fleets", "scale", "central", "estimate", "sweeps", "changes")
+SECTIONS = (
+    *("rounds", "warm", "rate", "player", "fleets", "scale", "release", "central", "estimate"),
+    *("field", "sweeps", "changes"),
+)
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "figures.md"
 
 

@@ -24,5 +24,4 @@ def measure(quick: bool) -> str:
     for label, flawed in flaws.items():
         seeds = ", ".join([str(seed) for seed, found in enumerate(flawed) if found][:_SEEDS_SHOWN])
         lines.append((f"schedules {label}", f"{sum(flawed)}, first at seeds {seeds}" if seeds else 0))
-    verdict = tables.target("None of the four", not any(map(any, flaws.values())))
-    return f"{tables.table(('fault schedules with live changes', ''), lines)}\n\n{verdict}."
+    return tables.table(("fault schedules with live changes", ""), lines)

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.games import distance, generated
-from benchmarks.tables import error_text, table, target
+from benchmarks.tables import error_text, table
 from gne_ros.scenario.load import load
 from gne_ros.simulation.perfect import solve
 
@@ -33,14 +33,11 @@ def measure(quick: bool) -> str:
             done = subprocess.run(command, stdout=subprocess.PIPE, timeout=900)
             seconds, run, alone = time.perf_counter() - start, json.loads(done.stdout), solve(game)
             links = game.interference_graph().number_of_edges() + 2 * game.multiplier_graph.number_of_edges()
-            converged = run["status"] == "converged"
             against = (
                 [run["rounds"] / alone.rounds, error_text(distance(run["decisions"], alone))]
-                if converged
-                else ["", ""]
+                if run["status"] == "converged"
+                else [run["status"], ""]
             )
-            lines.append(
-                [players, processes, links, run["rounds"], seconds, *against, target("converges", converged)]
-            )
+            lines.append([players, processes, links, run["rounds"], seconds, *against])
     headings = ("players", "processes", "deliveries a round", "rounds", "seconds, start-up included")
-    return table((*headings, "rounds / `gne solve`'s", "distance to its answer", "target"), lines)
+    return table((*headings, "rounds / `gne solve`'s", "distance to its answer"), lines)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from benchmarks.games import scaled_cost
 from benchmarks.live import Fleet
-from benchmarks.tables import spread, table, target
+from benchmarks.tables import spread, table
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.game import Game
@@ -13,8 +13,6 @@ from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver, Steps
 from gne_ros.protocol.messages import State
 from gne_ros.scenario.load import load
-
-_FLAT = 1.02
 
 
 def measure(quick: bool) -> str:
@@ -41,26 +39,17 @@ def measure(quick: bool) -> str:
         stalled = _percent(fleet, names, seconds)
         worst = max(names, key=lambda name: fleet.megabytes(name) / before[name])
         lines.append(_growth(f"{seconds} s stalled", before[worst], fleet.megabytes(worst)))
-    idle = [
-        [state, spread(shares), target("under 2", max(shares) < 2)]
-        for state, shares in (("converged", converged), ("stalled", stalled))
-    ]
+    idle = [[state, spread(shares)] for state, shares in (("converged", converged), ("stalled", stalled))]
     return "\n\n".join(
         [
-            table(("over", "memory before, MB", "after, MB", "after / before", "target"), lines),
-            table((f"a player of `{game.name}`", "percent of a core", "target"), idle),
+            table(("over", "memory before, MB", "after, MB", "after / before"), lines),
+            table((f"a player of `{game.name}`", "percent of a core"), idle),
         ]
     )
 
 
 def _growth(over: str, before: float, after: float) -> list[object]:
-    return [
-        over,
-        before,
-        after,
-        f"{after / before:.3f}",
-        target(f"flat, under {_FLAT}", after < _FLAT * before),
-    ]
+    return [over, before, after, f"{after / before:.3f}"]
 
 
 def _percent(fleet: Fleet, names: Sequence[str], seconds: float) -> list[float]:

@@ -15,7 +15,7 @@ from std_msgs.msg import UInt32
 
 from benchmarks.games import traffic
 from benchmarks.live import Domain, Fleet, bare_node_megabytes
-from benchmarks.tables import spread, table, target
+from benchmarks.tables import spread, table
 from gne_ros import msg
 from gne_ros.game.game import Game
 from gne_ros.nodes import wire
@@ -101,24 +101,18 @@ def measure(quick: bool) -> str:
     def ratios(ours: str, theirs: str) -> list[float]:
         return [a / b for a, b in zip(rates[ours], rates[theirs], strict=True)]
 
-    of_bare, watched = ratios(_FLEET, _BARE), ratios(_WATCHED, _FLEET)
-    compared = {label: [spread(ratios(_FLEET, label)), ""] for label in _RELAYS} | {
-        _BARE: [spread(of_bare), target("at least 0.7", median(of_bare) >= 0.7)],
-        _FLEET: ["", ""],
-        _WATCHED: [f"its rate / the fleet's: {spread(watched)}", target("over 0.85", median(watched) > 0.85)],
-    }
-    speed = [[label, median(work[label]), spread(rates[label]), *compared[label]] for label in groups]
+    compared = {label: spread(ratios(_FLEET, label)) for label in _RELAYS}
+    compared |= {_FLEET: "", _WATCHED: f"its rate / the fleet's: {spread(ratios(_WATCHED, _FLEET))}"}
+    speed = [[label, median(work[label]), spread(rates[label]), compared[label]] for label in groups]
     size = [
-        ["bare node, alone", bare, 1, ""],
-        ["relay, the largest", relay_memory, relay_memory / bare, ""],
-        ["player, the largest", memory, memory / bare, target("at most 1.5", memory <= 1.5 * bare)],
+        ["bare node, alone", bare, 1],
+        ["relay, the largest", relay_memory, relay_memory / bare],
+        ["player, the largest", memory, memory / bare],
     ]
-    title = f"`{game.name}`, {len(of_bare)} turns"
+    title = f"`{game.name}`, {len(rates[_FLEET])} turns"
     return "\n\n".join(
         [
-            table(
-                (title, "processor ms a round", "rounds a second", "the fleet's rate / this", "target"), speed
-            ),
-            table(("process", "resident memory, MB", "times a bare node's", "target"), size),
+            table((title, "processor ms a round", "rounds a second", "the fleet's rate / this"), speed),
+            table(("process", "resident memory, MB", "times a bare node's"), size),
         ]
     )

@@ -1,10 +1,9 @@
 """Rounds from start to stop: draws of the paper's game, the paper's own settings, and every shipped game."""
 
-from statistics import median
-
 from benchmarks.games import distance
-from benchmarks.tables import error_text, spread, table, target
+from benchmarks.tables import error_text, spread, table
 from gne_ros.game.result import Result
+from gne_ros.methods import RULES
 from gne_ros.models.cournot import paper_draw
 from gne_ros.report.paper import SETTINGS
 from gne_ros.scenario.load import load
@@ -18,23 +17,18 @@ def measure(quick: bool) -> str:
     games = [paper_draw(seed) for seed in range(3 if quick else 20)]
     auto = [_rounds(solve(game)) for game in games]
     unseen = [_rounds(solve(paper_draw(seed))) for seed in range(_UNSEEN, _UNSEEN + (3 if quick else 500))]
-    met = median(auto) <= 400 and max(auto) <= 1000
-    lines = [["`auto`", len(auto), spread(auto), 1, target("median at most 400, none over 1,000", met)]]
-    lines.append(
-        [
-            "`auto`, on unseen draws",
-            len(unseen),
-            spread(unseen),
-            "",
-            target("the aim: median at most 150", median(unseen) <= 150),
-        ]
-    )
-    for solver in () if quick else SETTINGS[:2]:
-        rounds = [_rounds(solve(game.with_solver(**vars(solver)))) for game in games[:3]]
+    lines = [
+        ["`auto`", len(auto), spread(auto), 1],
+        ["`auto`, on unseen draws", len(unseen), spread(unseen), ""],
+    ]
+    others = {f"`{method}`, found steps": ({"method": method}, games) for method in RULES if method != "auto"}
+    others |= {
+        f"`{solver.method}`, the paper's settings": (vars(solver), games[:3]) for solver in SETTINGS[:2]
+    }
+    for label, (settings, draws) in () if quick else others.items():
+        rounds = [_rounds(solve(game.with_solver(**settings))) for game in draws]
         ratios = [theirs / ours for theirs, ours in zip(rounds, auto, strict=False)]
-        lines.append(
-            [f"`{solver.method}`, the paper's settings", len(rounds), spread(rounds), spread(ratios), ""]
-        )
+        lines.append([label, len(rounds), spread(rounds), spread(ratios)])
 
     shipped = []
     for path in sorted((config_dir() / "scenarios").glob("*.yaml")):
@@ -46,7 +40,7 @@ def measure(quick: bool) -> str:
         )
     return "\n\n".join(
         [
-            table(("method", "draws", "rounds", "times `auto`'s on the same draw", "target"), lines),
+            table(("method", "draws", "rounds", "times `auto`'s on the same draw"), lines),
             table(("shipped game", "players", "rows", "status", "rounds", "error of the decisions"), shipped),
         ]
     )

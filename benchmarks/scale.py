@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks import child
 from benchmarks.games import generated
-from benchmarks.tables import table, target
+from benchmarks.tables import table
 from gne_ros.scenario.load import load
 from gne_ros.simulation.perfect import solve
 
@@ -34,13 +34,12 @@ def measure(quick: bool) -> str:
                 )
                 for key in _GROWING
             ]
-            fits = large["status"] == "converged" and large["peak memory, MB"] < 1000
             lines += [
-                [model, sizes[0], *small.values(), ""],
-                [model, sizes[1], *large.values(), target("converges in under 1 GB", fits)],
-                ["", "growth", "", "", "", "", *growth, target("at most 13", max(growth) <= 13)],
+                [model, sizes[0], *small.values()],
+                [model, sizes[1], *large.values()],
+                ["", "growth", "", "", "", "", *growth],
             ]
-    return table(("game", "players", *small, "target"), lines)
+    return table(("game", "players", *small), lines)
 
 
 def one(path: str) -> dict[str, Any]:

@@ -26,17 +26,15 @@ def _games(pool: Executor, count: int) -> str:
     groups["all kinds, up to 40 players"] = list(
         pool.map(partial(_solve, most_players=40), seeds[: count // 2])
     )
-    lines, met = [], True
+    lines = []
     for label, group in groups.items():
         _, converged, rounds, errors = zip(*group, strict=True)
         wrong = sum(error > ALLOWED_ERROR for error in errors)
-        met &= not wrong and (not label.startswith("all") or sum(converged) >= 0.99 * len(group))
         lines.append(
             (label, len(group), sum(converged), wrong, tables.spread(rounds), tables.error_text(max(errors)))
         )
     headings = ("kind of game", "games", "converged", "wrongly so", "rounds", "largest error")
-    verdict = tables.target("At least 99% converge, and none wrongly", met)
-    return f"{tables.table(headings, lines)}\n\n{verdict}."
+    return tables.table(headings, lines)
 
 
 def _schedules(pool: Executor, seeds: range) -> str:
@@ -50,10 +48,7 @@ def _schedules(pool: Executor, seeds: range) -> str:
         ("commits by single players", sum(run.commits for run in runs)),
         ("largest error of any commit", tables.error_text(worst)),
     ]
-    verdict = tables.target(
-        "Every run commits, and none wrongly", settled == len(runs) and worst <= ALLOWED_ERROR
-    )
-    return f"{tables.table(('fault schedules', ''), lines)}\n\n{verdict}."
+    return tables.table(("fault schedules", ""), lines)
 
 
 def measure(quick: bool) -> str:

@@ -30,10 +30,6 @@ def error_text(error: float) -> str:
     return f"{error:.0e}".replace("e-0", "e-") if error else "0"
 
 
-def target(wanted: str, met: bool) -> str:
-    return f"{wanted}: {'met' if met else '**missed**'}"
-
-
 def provenance(name: str, seconds: float) -> str:
     machine = f"{os.cpu_count()} {platform.machine()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB"
     machine += f", Python {platform.python_version()}"

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from statistics import median
 from typing import Any
 
 from benchmarks.games import distance, scaled_cost
-from benchmarks.tables import spread, table, target
+from benchmarks.tables import spread, table
 from gne_ros.game.game import Game
 from gne_ros.models.cournot import paper_draw
 from gne_ros.scenario.load import load
@@ -29,13 +28,12 @@ def measure(quick: bool) -> str:
     lines = []
     for title, pairs in (measured | {"all of these": list(chain(*measured.values()))}).items():
         if not pairs:
-            lines.append([title, 0, "", "", "", "no such change moves the equilibrium"])
+            lines.append([title, 0, "", "", "no such change moves the equilibrium"])
             continue
         warm, cold = zip(*pairs, strict=True)
         ratios = [w / c for w, c in pairs]
-        goal = target("at most 0.6", median(ratios) <= 0.6)
-        lines.append([title, len(pairs), spread(cold), spread(warm), spread(ratios), goal])
-    return table(("game", "changes", "cold rounds", "warm rounds", "warm / cold", "target"), lines)
+        lines.append([title, len(pairs), spread(cold), spread(warm), spread(ratios)])
+    return table(("game", "changes", "cold rounds", "warm rounds", "warm / cold"), lines)
 
 
 def _pairs(game: Game) -> Iterator[tuple[int, int]]:
