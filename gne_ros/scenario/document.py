@@ -4,11 +4,9 @@ YAML is read by the rules of version 1.2, so `1e-6` is a number and `no` is a wo
 The data is built from the parser's events, which lets the limits stop a file before it costs time or memory.
 """
 
-import codecs
 import json
 import os
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,11 +16,11 @@ import yaml
 
 from gne_ros.game.errors import InputError
 from gne_ros.scenario.fields import Fields, Real, Whole, Word, shown
+from gne_ros.scenario.limits import MOST_DEPTH, MOST_VALUES
+from gne_ros.scenario.source import Source
+from gne_ros.scenario.text import UNREADABLE, decoded, read_bytes
 
 VERSION = 1
-MOST_BYTES = 64 * 2**20
-MOST_VALUES = 10_000_000  # with every alias written out
-MOST_DEPTH = 32
 
 _TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels"
 _Parser: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -32,21 +30,15 @@ _REAL = re.compile(rf"[-+]?(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]
 _SPECIAL = re.compile(r"[-+]?\.(?:inf|nan)", re.IGNORECASE)
 _WORDS = frozenset(("true", "false", "yes", "no", "on", "off", "null", "~"))
 _TAGS = (None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "map", "seq")))
-_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[Fields]:
     """The file's top level. An InputError inside the block gains the file's name and the key's line."""
-    text = read_text(Path(path))
+    text = _text(Path(path))
     try:
-        data = _Builder(text).document()
+        builder = _Builder(text)
+        data = builder.document()
     except _Fault as fault:
         raise InputError(f"{path}:{fault.line}: {fault}") from None
     except yaml.YAMLError as error:
@@ -54,7 +46,7 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Fields]:
     try:
         if data is None:
             raise InputError("the file is empty")
-        yield Fields(data)
+        yield Fields(data, source=Source(Path(path).parent, builder.count))
     except InputError as error:
         raise InputError(f"{path}:{_line_of(error.key, text)}: {_printable(str(error))}") from None
 
@@ -66,22 +58,8 @@ def check_version(top: Fields) -> None:
         raise top.error(f"this gne_ros reads version {VERSION}, not {version:g}", "version")
 
 
-def read_text(path: Path) -> str:
-    """The text in any Unicode encoding. A byte that is not Unicode is marked, and harmless in a comment."""
-    try:
-        with path.open("rb") as file:
-            large = os.fstat(file.fileno()).st_size > MOST_BYTES
-            raw = (
-                b"" if large else b"".join(piece for _ in range(65) if (piece := file.read(MOST_BYTES // 64)))
-            )
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if large or len(raw) > MOST_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of {MOST_BYTES // 2**20} MB")
-    unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
-    text = raw.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\0")
-    text = unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+def _text(path: Path) -> str:
+    text = decoded(read_bytes(path))
     if text.lstrip().startswith("{"):  # JSON writes a rare character as two escapes, which YAML refuses
         text = re.sub(
             r"(?i)(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", lambda m: json.loads(f'"{m[0]}"'), text
@@ -147,7 +125,7 @@ class _Builder:
 
     def scalar(self, event: Any) -> Any:
         text = event.value
-        if _UNREADABLE in text:
+        if UNREADABLE in text:
             raise _Fault(event, f"{shown(text)} is not valid Unicode. Save the file as UTF-8", self.key)
         if "\0" in text:
             raise _Fault(event, "text cannot hold a NUL character", self.key)
@@ -225,7 +203,7 @@ def _syntax(error: yaml.YAMLError, text: str) -> str:
         mend = "Replace the no-break spaces on this line, or the one before, by ordinary ones"
     elif any(each.lstrip().startswith(("//", "/*")) for each in near):
         mend = "A comment starts with #"
-    elif _UNREADABLE in lines[line]:
+    elif UNREADABLE in lines[line]:
         mend = "Save the file as UTF-8"
     elif "flow" in (error.context or "") or "quoted" in (error.context or ""):
         mend = f"Check the commas, brackets and quotes from line {begun} on"

@@ -13,12 +13,8 @@ from gne_ros.game import arrays
 from gne_ros.game.arrays import Array
 from gne_ros.game.errors import InputError
 from gne_ros.game.player import check_name
-
-MOST_PLAYERS = 100_000
-MOST_ROWS = 10_000
-MOST_SIZE = 10_000  # of one player's decision
-MOST_ENTRIES = 50_000_000  # in all the dense arrays that a file implies
-LARGEST = 1e100  # so that squares and products stay finite
+from gne_ros.scenario.limits import LARGEST, MOST_PLAYERS, MOST_ROWS
+from gne_ros.scenario.source import Source
 
 _REQUIRED: Any = object()
 _SYNONYMS = {
@@ -136,8 +132,8 @@ def _plain(value: Any, *key: str | int) -> Any:
 class Fields:
     """A mapping at the path `key` in a file. A getter without a default requires its key."""
 
-    def __init__(self, data: Any, *key: str | int) -> None:
-        self.key = key
+    def __init__(self, data: Any, *key: str | int, source: Source | None = None) -> None:
+        self.key, self.source = key, source or Source()
         if not isinstance(data, dict) and not is_null(data):
             mend = ". Put a space after the colon" if isinstance(data, str) and ":" in data else ""
             raise self.error(f"expected keys and values (`key: value`), found {shown(data)}{mend}")
@@ -184,7 +180,7 @@ class Fields:
         return _plain(self.section(key).data, *self.key, key)
 
     def section(self, key: str, *known: str) -> "Fields":
-        section = Fields(self.data.get(key), *self.key, key)
+        section = Fields(self.data.get(key), *self.key, key, source=self.source)
         return section.only(*known) if known else section
 
     def entries(self, key: str, *known: str, most: int = MOST_ROWS) -> list[tuple[str, "Fields"]]:
@@ -203,14 +199,28 @@ class Fields:
             raise self.error("a game needs at least one player, indented under this key", key)
         return self.entries(key, *known, most=MOST_PLAYERS)
 
-    def numeric(self, key: str, default: Any = _REQUIRED, missing: float | None = None) -> Any:
-        """A number or nested lists of numbers, of any shape."""
+    def numeric(
+        self, key: str, default: Any = _REQUIRED, missing: float | None = None, flat: bool = False
+    ) -> Any:
+        """A number, nested lists of numbers, a data file's numbers or, unless `flat`, a diagonal matrix."""
         if key not in self.data:
             return self.raw(key, default)
+        if isinstance(self.data[key], dict):
+            return self.section(key, "file", "decimal", *["diag"] * (not flat))._indirect(flat)
         try:
             return _numeric(self.data[key], missing)
         except InputError as error:
             raise error.under(*self.key, key) from None
+
+    def _indirect(self, flat: bool) -> Any:
+        if "diag" in self:
+            given = self.only("diag").numeric("diag", flat=True)
+            with self.blame("diag"):
+                entries = arrays.numbers(given)
+                return self.source.diagonal(arrays.vector(entries, len(entries))) if entries.ndim else given
+        file, decimal = self.text("file"), self.choice("decimal", (".", ","), None)
+        with self.blame("file"):
+            return self.source.numbers(file, decimal, flat)
 
     def number(
         self,
@@ -238,7 +248,7 @@ class Fields:
         """`size` numbers. A bare number stands for every entry."""
         if key not in self.data:
             return np.full(size, self.raw(key, default), dtype=float)
-        given = self.numeric(key)
+        given = self.numeric(key, flat=True)
         with self.blame(key):
             values = arrays.vector(given, size, infinite=infinite, spread=True)
         smallest = values.min(initial=inf)

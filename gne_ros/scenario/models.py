@@ -5,7 +5,8 @@ from math import inf
 
 from gne_ros.models import Model, charging, cournot, demand_response, formation, rate_control, river_basin
 from gne_ros.models.markets import Market
-from gne_ros.scenario.fields import MOST_ENTRIES, MOST_PLAYERS, Fields
+from gne_ros.scenario.fields import Fields
+from gne_ros.scenario.limits import MOST_ENTRIES, MOST_PLAYERS
 
 CHARGER_KEYS = ("capacity", "charge", "target", "deadline", "max_power")
 MOVER_KEYS = ("position", "goal", "weight", "travel")

@@ -15,7 +15,8 @@ from gne_ros.game.views import PlayerConfig, Topology
 from gne_ros.scenario import sections
 from gne_ros.scenario.code import Library
 from gne_ros.scenario.document import check_version, opened
-from gne_ros.scenario.fields import MOST_PLAYERS, MOST_SIZE, Fields, is_null, suggestion
+from gne_ros.scenario.fields import Fields, is_null, suggestion
+from gne_ros.scenario.limits import MOST_PLAYERS, MOST_SIZE
 
 _COMMON = ("version", "game", "constraints", "solver", "settings")
 

@@ -14,7 +14,8 @@ from gne_ros.game.player import Player
 from gne_ros.game.sets import Ball, BoundedTotal, Box, ConvexSet, Polytope, PythonSet, Simplex
 from gne_ros.game.solver import METHODS, Noise, Solver, Steps, TheoremSteps
 from gne_ros.scenario.code import Library, check_call
-from gne_ros.scenario.fields import MOST_ENTRIES, MOST_SIZE, Fields, is_null, shown
+from gne_ros.scenario.fields import Fields, is_null, shown
+from gne_ros.scenario.limits import MOST_ENTRIES, MOST_SIZE
 
 SETS: dict[str, Any] = {
     "box": Box,
@@ -62,7 +63,7 @@ def player(name: str, spec: Fields, library: Library) -> Player:
     cost = _cost(spec.section("cost"), size, library)
     region = _set(spec.section("set"), library) if spec.section("set").data else Box()
     uses, share = ({row: part.numeric(row) for row in part} for part in map(spec.section, ("uses", "share")))
-    start = spec.numeric("start", 0.0)
+    start = spec.numeric("start", 0.0, flat=True)
     with spec.blame():
         return Player(name, size, cost, region, uses, share, start)
 
@@ -79,9 +80,13 @@ def _cost(spec: Fields, size: int, library: Library) -> Cost:
     Q = spec.numeric("Q", 0.0)
     if size > 1 and isinstance(Q, list) and not any(isinstance(row, list) for row in Q):
         cause = f"a flat list is ambiguous. Write the {size} x {size} matrix by rows, as in [[2, 0], [0, 3]]"
-        raise spec.error(f"{cause}, or one number q for q times the identity", "Q")
+        raise spec.error(
+            f"{cause}, its diagonal as {{diag: [2, 3]}}, or one number q for q times the identity", "Q"
+        )
     coupling = spec.section("coupling")
-    return QuadraticCost(Q, spec.numeric("c", 0.0), {name: coupling.numeric(name) for name in coupling})
+    return QuadraticCost(
+        Q, spec.numeric("c", 0.0, flat=True), {name: coupling.numeric(name) for name in coupling}
+    )
 
 
 def _set(spec: Fields, library: Library) -> ConvexSet:
@@ -90,7 +95,7 @@ def _set(spec: Fields, library: Library) -> ConvexSet:
         params = spec.plain("params")
         return PythonSet(_function(spec, "projection", library, ("x",), params), params)
     given = [field.name for field in fields(kind) if field.name in spec or field.default is MISSING]
-    return kind(**{key: spec.numeric(key, missing=_UNBOUNDED.get(key)) for key in given})
+    return kind(**{key: spec.numeric(key, missing=_UNBOUNDED.get(key), flat=key != "A") for key in given})
 
 
 def _kind(spec: Fields, kinds: dict[str, Any]) -> Any:

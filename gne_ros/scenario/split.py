@@ -112,7 +112,10 @@ def _checksum(body: bytes) -> bytes:
 
 
 def _write(path: Path, data: dict[str, Any]) -> None:
-    body = write.dump(plain(data)).encode()
+    try:
+        body = write.dump(plain(data)).encode()
+    except InputError as error:
+        raise error.under(path.name) from None
     path.write_bytes(_checksum(body) + body)
 
 

@@ -7,6 +7,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import yaml
 
 from gne_ros.game.constraints import Constraint
@@ -16,10 +17,13 @@ from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
 from gne_ros.scenario.code import Code, origin
 from gne_ros.scenario.document import VERSION
+from gne_ros.scenario.limits import MOST_BYTES, MOST_VALUES
 from gne_ros.scenario.sections import COSTS, SETS, SHARES, plain
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
+
+_MOST_SPELLED_OUT = 300  # rows of a diagonal matrix; a larger one is written as {diag: ...}
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
@@ -39,12 +43,31 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def dump(data: Any) -> str:
+    """The text of a file, unless it would be too large to read back."""
+    if _count(data) > MOST_VALUES:
+        raise InputError(f"written out, it is past the limit of {MOST_VALUES:,} values for a file")
     try:
-        return yaml.dump(
+        text = yaml.dump(
             data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
         )
     except yaml.representer.RepresenterError as error:
         raise InputError(f"a file holds numbers, text, lists and mappings; not {error.args[-1]!r}") from None
+    if len(text.encode()) > MOST_BYTES:
+        raise InputError(f"written out, it is past the limit of {MOST_BYTES // 2**20} MB for a file")
+    return text
+
+
+def _count(data: Any) -> int:
+    if isinstance(data, dict):
+        return 1 + len(data) + sum(map(_count, data.values()))
+    return 1 + sum(map(_count, data)) if isinstance(data, list) else 1
+
+
+def _compact(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _compact(item) for key, item in value.items()}
+    large = isinstance(value, np.ndarray) and value.ndim == 2 and len(value) > _MOST_SPELLED_OUT
+    return {"diag": value.diagonal()} if large and np.array_equal(value, np.diag(value.diagonal())) else value
 
 
 def in_place(code: Code) -> str:
@@ -77,7 +100,7 @@ def _typed(part: Any, kinds: dict[str, Any], refer: Callable[[Code], str]) -> di
         raise InputError(f"a file cannot hold a {type(part).__name__}. Use PythonCost or PythonSet")
     values = {field.name: getattr(part, field.name) for field in fields(part)}
     written = {key: refer(origin(v)) if callable(v) else v for key, v in values.items() if v is not None}
-    return {"type": names[0], **written}
+    return {"type": names[0], **(written if "params" in written else _compact(written))}
 
 
 def save(game: "Game", path: str | os.PathLike[str]) -> None:

@@ -1,0 +1,151 @@
+"""The numbers in a CSV file, as people and spreadsheets save it. What could mean two things is refused."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import dropwhile
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from gne_ros.game.arrays import Array
+from gne_ros.scenario.limits import LARGEST, MOST_VALUES
+from gne_ros.scenario.text import UNREADABLE
+
+COMMA_HINT = ". If its commas are decimal commas, add `decimal: ','` beside `file`"
+
+_SEPARATORS = ";\t|,"  # the first that the numbers' lines have; with none of them, spaces
+_OTHER_MARK = {".": ",", ",": "."}
+_SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_NUMBER = {  # by decimal mark. The other mark, or a spacer, may stand between thousands
+    mark: re.compile(
+        rf"[-+]?(?:(?:(?:0|[1-9]\d*|[1-9]\d?\d?(?:[{other}{_SPACERS}]\d\d\d)+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[-+]?\d+)?|inf|infinity)",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, other in _OTHER_MARK.items()
+}
+_PLAIN = {mark: str.maketrans(mark, ".", other + _SPACERS) for mark, other in _OTHER_MARK.items()}
+# Meant as a value, so never passed over as a heading or a label: one with a unit, or a spreadsheet's error.
+_SPOILT = re.compile(
+    r"\W{0,3}\d[\d.,\s]*\D{0,4}|\D*\d+[.,]\d+|#[A-Z#/0]+[!?]?|(?i:nan|n/?a|null|none|true|false)|[-?]"
+)
+_TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
+
+
+class TableError(ValueError):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"{line}: {cause}")
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_table(text: str, decimal: str | None = None) -> Array:
+    """A matrix. Titles and headers above it, labels to its left, empty rows and comments are passed over."""
+    text = re.sub(r"(?m)^#(?: .*)?$", "", text).translate(_TO_ASCII)
+    separator = _separator(text, decimal)
+    rows = list(_rows(text, separator))
+    body = list(dropwhile(lambda row: _is_heading(row.cells, separator), rows))
+    if not body:
+        raise TableError(1, "the file holds no row of numbers")
+    body = _unlabelled(body, rows[-len(body) - 1] if len(rows) > len(body) else None)
+    mark = decimal or _decimal_mark(body, separator)
+    hint = COMMA_HINT if separator == "," and not decimal else ""
+    width, table = len(body[0].cells), []
+    for line, cells in body:
+        table.append(np.array([_number(cell, mark, line, hint) for cell in cells]))
+        if len(cells) != width:
+            raise TableError(
+                line, f"this row has {len(cells)} number(s), and line {body[0].line} has {width}{hint}"
+            )
+    return np.array(table)
+
+
+def _separator(text: str, decimal: str | None) -> str:
+    if stated := re.match(r'"?sep=([^\w"\n])', text):  # Excel's own way to say it
+        return stated[1]
+    last = next((line for line in reversed(text.split("\n")) if re.search(r"\d|(?i:inf)", line)), "")
+    bare = re.sub(r'"[^"]*"', "0", last).strip()
+    return next((each for each in _SEPARATORS if each in bare and each != decimal), " ")
+
+
+def _rows(text: str, separator: str) -> Iterator[_Row]:
+    reader, count = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 0
+    try:
+        for cells in reader:
+            if (count := count + len(cells)) > MOST_VALUES:
+                raise TableError(reader.line_num, f"the file is past the limit of {MOST_VALUES:,} values")
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield _Row(reader.line_num, cells)
+    except csv.Error as error:
+        raise TableError(reader.line_num, f"not valid CSV: {error}. Check the quotes") from None
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def _is_words(cell: str) -> bool:
+    return bool(cell) and not _is_number(cell) and not _SPOILT.fullmatch(cell)
+
+
+def _is_heading(cells: list[str], separator: str) -> bool:
+    """Where spaces separate, a title such as `Table 1` falls into cells too."""
+    if separator == " ":
+        return _is_words(cells[0]) and _is_words(" ".join(cells))
+    return _is_words(next(filter(None, cells))) and not any(map(_is_number, cells))
+
+
+def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:
+    """Without empty columns on the left, and one of labels: words, or a count under an empty corner."""
+    margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in body)
+    if not body[0].cells[margin] and _is_count(body[0].cells[margin + 1 :]):
+        header, *body = body
+    labels = [row.cells[margin] for row in body]
+    cornered = header and len(header.cells) == len(body[0].cells) and not header.cells[margin]
+    labelled = all(map(_is_words, labels)) or bool(cornered and _is_count(labels))
+    return [_Row(line, cells[margin + labelled :]) for line, cells in body]
+
+
+def _is_count(cells: list[str]) -> bool:
+    return any(all(cell == str(k) for k, cell in enumerate(cells, first)) for first in (0, 1))
+
+
+def _decimal_mark(body: list[_Row], separator: str) -> str:
+    """The mark that some number proves. Failing that, the separator's usual one, unless that is a guess."""
+    usual = "," if separator == ";" else "."
+    marked = [(line, cell) for line, cells in body for cell in cells if "." in cell or "," in cell]
+    for _, cell in marked:
+        if len(fitting := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]) == 1:
+            return fitting[0]
+    for line, cell in marked:
+        if _OTHER_MARK[usual] in cell and _is_number(cell):
+            either = " or ".join(f"{float(cell.translate(plain)):g}" for plain in _PLAIN.values())
+            raise TableError(
+                line, f"{cell} may mean {either}. Add `decimal: '.'` or `decimal: ','` beside `file`"
+            )
+    return usual
+
+
+def _number(cell: str, mark: str, line: int, hint: str) -> float:
+    if _NUMBER[mark].fullmatch(cell):
+        if LARGEST < abs(value := float(cell.translate(_PLAIN[mark]))) < inf:
+            raise TableError(line, f"a number may be at most {LARGEST:g} in size. No bound is written inf")
+        return value
+    if not cell:
+        raise TableError(line, "a cell is empty. Write 0 for zero, or inf for no bound")
+    if _is_number(cell):
+        raise TableError(line, f"{cell} does not fit the file's decimal mark, which is {mark!r}")
+    if re.fullmatch(r"[-+]?0\d+", cell):
+        raise TableError(line, f"{cell} has a leading zero. Write no thousands separator{hint}")
+    mend = ". Write the number alone, with no unit or formula" if re.search(r"\d", cell) else ""
+    mend = ". Save the file as CSV in UTF-8" if UNREADABLE in cell or "\0" in cell else mend
+    raise TableError(line, f"expected a number, found {cell[:60]!r}{mend}")

@@ -1,0 +1,178 @@
+"""`{diag: ...}` and `{file: ...}`: tables as they are saved, arrays, refusals and limits."""
+
+import io
+import pickle
+
+import numpy as np
+import pytest
+
+from gne_ros import InputError, load
+from gne_ros.scenario.fingerprint import fingerprint
+from gne_ros.scenario.parts import load_player
+from gne_ros.scenario.split import split
+
+GAME = "version: 1\nplayers:\n  a:\n    size: {}\n    cost: {{type: quadratic, {}}}\n"
+READER = GAME.format(2, "coupling: {b: {file: data.csv}}") + "  b: {size: 2, cost: {type: quadratic}}\n"
+BLOCK = [[1.5, -2], [1234.5, 0.25]]
+PLAIN = "1.5,-2\n1234.5,0.25\n"
+TABLES = {
+    "plain": PLAIN,
+    **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    "line endings": "1.5,-2\r\n1234.5,0.25\r",
+    "decimal commas": "1,5;-2\n1234,5;0,25",
+    "semicolons and points": "1.5;-2\n1234.5;0.25",
+    "tabs": "1,5\t-2\n1234,5\t0,25\n".encode("utf-16"),
+    "a title in a code page": "Größen; Stand 2024\n\nlinks;rechts\n1,5;-2\n1.234,5;0,25\n".encode("cp1252"),
+    "empty rows and columns": ",,,\n,1.5,-2,\n\n,1234.5,0.25,\n,,,\n",
+    "quotes and thousands": '"1.5", "\u22122"\n"1,234.5", ".25"\n',
+    "quoted decimal commas": '"1,5",-2\n"1\u202f234,5","0,25"\n',
+    "a stated separator": "sep=;\n1,500;-2\n1234,500;0,250\n",
+    "numpy": "# a b\n1.5e+00  -2.0e+00\n1.2345E3  2.5e-01 \n# end\n",
+    "a title over spaces": "Table 1\n1.5 -2\n1234.5 0.25\n",
+    "pandas": ",0,1\n0,1.5,-2\n1,1234.5,0.25\n",
+    "pandas with names": ",x,y\n0,1.5,-2\n1,1234.5,0.25\n",
+    "full-width digits": "１．５,－２\n1234.5,0.25\n",
+    "labels": "time,x,y\n08:00,1.5,-2\n09:00,1234.5,0.25\n",
+}
+
+
+def npy(array, **options):
+    np.save(file := io.BytesIO(), array, **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("content", TABLES.values(), ids=TABLES)
+def test_a_table_as_it_is_saved(save, content):
+    save(content, "data.csv")
+    assert load(save(READER)).players["a"].cost.coupling["b"].tolist() == BLOCK
+
+
+@pytest.mark.parametrize("array", [np.array(BLOCK), np.asfortranarray(BLOCK), np.array(BLOCK, ">f4")])
+def test_an_array_as_it_is_saved(save, array):
+    save(npy(array), "data.npy")
+    assert load(save(READER.replace("csv", "npy"))).players["a"].cost.coupling["b"].tolist() == BLOCK
+
+
+@pytest.mark.parametrize(
+    ("content", "given"),
+    [
+        ("", "{diag: [1.5, 2500]}"),
+        ("1.5,2500", "{diag: {file: data/q.csv}}"),
+        ("q\n1.5\n2500\n", "{diag: {file: data\\q.csv}}"),
+        ("1,5\n2.500\n", "{diag: {file: data/q.csv, decimal: ','}}"),
+        ("1.500;0\n0;2500\n", "{file: data/q.csv, decimal: .}"),
+    ],
+)
+def test_it_is_the_game_with_the_numbers_typed_in(save, content, given):
+    save(content, "data/q.csv")
+    typed = fingerprint(load(save(GAME.format(2, "Q: [[1.5, 0], [0, 2500]]"))))
+    assert fingerprint(load(save(GAME.format(2, f"Q: {given}")))) == typed
+
+
+def test_a_models_vector_comes_from_a_file(save):
+    save("price\n0.25\n0.5\n", "price.csv")
+    model = "version: 1\nmodel: {type: charging, slots: 2, slot_length: 3600, site_limit: 9, price: PRICE,"
+    model += " robots: {a: {capacity: 10, charge: 0.5, max_power: 5}}}"
+    games = [load(save(model.replace("PRICE", price))) for price in ("{file: price.csv}", "[0.25, 0.5]")]
+    assert fingerprint(games[0]) == fingerprint(games[1])
+
+
+REFUSED = [  # the file's name, its content, what follows its name in the message
+    ("c.csv", "1.500;2", ":1: 1.500 may mean 1.5 or 1500. Add `decimal"),
+    ("c.csv", "x\ty\n2\t1,500", ":2: 1,500 may mean 1500 or 1.5"),
+    ("c.csv", "1,5;2.5", ":1: 2.5 does not fit the file's decimal mark"),
+    ("c.csv", "1,5\n2,5", " is 2 x 2. If its commas are decimal commas"),
+    ("c.csv", "1\n\n2,5", ":3: this row has 2 number(s), and line 1 has 1. If its commas"),
+    ("c.csv", "1,000", ":1: 000 has a leading zero"),
+    ("c.csv", "1,,2", ":1: a cell is empty"),
+    ("c.csv", "5 kW\n1\n2", ":1: expected a number, found 'kW'"),
+    ("c.csv", "5%\n1\n2", ":1: expected a number, found '5%'. Write the number alone"),
+    ("c.csv", "#DIV/0!\n1\n2", ":1: expected a number, found '#DIV/0!'"),
+    ("c.csv", "x\nabout 1.5\n1\n2", ":2: expected a number"),
+    ("c.csv", "NaN\n1\n2", ":1: expected a number, found 'NaN'"),
+    ("c.csv", "1\n2\nsum", ":3: expected a number, found 'sum'"),
+    ("c.csv", "1\n1e200", ":2: a number may be at most"),
+    ("c.csv", "1;2\xa0000".encode("cp1252"), ":1: expected a number, found '2\ufffd000'. Save the file"),
+    ("c.csv", "a,b\n", ":1: the file holds no row of numbers"),
+    ("c.csv", '"' + "1" * 200_000, ":1: not valid CSV"),
+    ("c.csv", b"PK\x03\x04", ": this is a workbook"),
+    ("c.xlsx", "1,2", "'. Save a spreadsheet as CSV"),
+    ("c.npy", "1,2", ": this is not a .npy file"),
+    ("c.npy", npy([1.0, 2.0])[:-1], ": the file is cut short"),
+    ("c.npy", npy([1j, 2]), ": expected real numbers, found complex128"),
+    ("c.npy", npy([1, np.nan]), ": expected numbers of at most 1e+100 in size, found nan at [1]"),
+    ("c.npy", npy(np.ones((1, 1, 2))), ": expected a vector or a matrix"),
+    (
+        "c.npy",
+        npy([1.0]).replace(b"(1,), }" + b" " * 12, b"(1000000000000,), }"),
+        ": the file is past the limit",
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "content", "says"), REFUSED, ids=[case[2] for case in REFUSED])
+def test_a_bad_file_is_named_with_its_line(save, gne, name, content, says):
+    save(content, name)
+    path = save(GAME.format(2, f"c: {{file: {name}}}"))
+    code, _, err = gne("solve", path)
+    assert code == 2 and err.startswith(f"gne: {path}:5: players.a.cost.c.file: ")
+    assert name + says in err
+
+
+@pytest.mark.parametrize(
+    ("given", "says"),
+    [
+        ("c: {file: gone.csv}", "c.file: there is no file .*gone.csv"),
+        ("c: {flie: c.csv}", "c.flie: unknown key. Did you mean 'file'"),
+        ("c: {file: c.csv, decimal: x}", "c.decimal: 'x' is unknown"),
+        ("c: {file: c.csv}", "c: expected 2 numbers, found 3"),
+        ("c: {diag: [1, 2]}", "c.diag: "),
+        ("Q: {diag: [1, 2, 3]}", "Q: expected a 2 x 2 matrix, found 3 x 3"),
+        ("Q: {diag: [[1, 0], [0, 1]]}", r"Q.diag: expected 2 numbers, found shape \(2, 2\)"),
+        ("Q: {diag: [1, 2], file: c.csv}", "Q.file: "),
+        ("Q: {diag: {file: long.npy}}", "Q.diag: .*50,000,000 matrix entries"),
+    ],
+)
+def test_a_bad_key_is_named(save, given, says):
+    save("1,2,3", "c.csv")
+    save(npy(np.ones(8000)), "long.npy")
+    with pytest.raises(InputError, match=rf"game.yaml:5: players.a.cost.{says}"):
+        load(save(GAME.format(2, given)))
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_nothing_is_unpickled(save, tmp_path):
+    trap = Trap(tmp_path / "sprung")
+    for content, says in (
+        (npy([trap], allow_pickle=True), "found object"),
+        (pickle.dumps(trap), "not a .npy"),
+    ):
+        save(content, "c.npy")
+        with pytest.raises(InputError, match=says):
+            load(save(GAME.format(1, "c: {file: c.npy}")))
+    assert not trap.path.exists()
+
+
+def test_the_limits_hold_for_files(save, tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(2**30)
+    with pytest.raises(InputError, match=r"huge.csv: .*limit of 64 MB"):
+        load(save(GAME.format(1, "c: {file: huge.csv}")))
+    save(npy(np.ones((1000, 1000), np.int8)), "block.npy")
+    blocks = ", ".join(f"p{k}: {{file: block.npy}}" for k in range(11))
+    with pytest.raises(InputError, match=r"coupling.p9.file: .*10,000,000 values"):
+        load(save(GAME.format(1000, f"coupling: {{{blocks}}}")))
+
+
+def test_a_large_diagonal_stays_small_in_a_players_file(save, tmp_path):
+    save(npy(np.arange(400)), "q.npy")
+    path = split(load(save(GAME.format(400, "Q: {diag: {file: q.npy}}"))), tmp_path / "fleet").players["a"]
+    assert path.stat().st_size < 50_000
+    assert np.array_equal(load_player(path).player.cost.Q, np.diag(np.arange(400)))

@@ -1,0 +1,52 @@
+"""Small scenarios whose equilibria are worked out by hand, one for each key that shapes a game."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+
+@dataclass(frozen=True)
+class Worked:
+    scenario: str
+    decisions: dict
+    prices: dict
+    files: dict = field(default_factory=dict)
+
+    def write(self, folder):
+        for name, content in self.files.items():
+            if isinstance(content, str):
+                (folder / name).write_text(content, "utf-8")
+            else:
+                np.save(folder / name, content)
+        (folder / "game.yaml").write_text(self.scenario, "utf-8")
+        return folder / "game.yaml"
+
+    def check(self, result):
+        assert result["status"] == "converged"
+        assert result["decisions"] == {name: pytest.approx(x, abs=1e-4) for name, x in self.decisions.items()}
+        assert list(result["multipliers"]) == list(self.prices)
+        assert result["multipliers"] == pytest.approx(self.prices, abs=1e-3)
+
+
+WORKED = {}
+
+# At the price 2: a = ((10 - 2) / 2, (14 - 2) / 4) and b = 7.5 - 2 - 0.5 a[0], which sum to 10.5.
+WORKED["files"] = Worked(
+    """\
+version: 1
+constraints: {power: {max: 10.5}}
+players:
+  a:
+    size: 2
+    cost: {type: quadratic, Q: {diag: [2, 4]}, c: {file: c.csv}}
+    uses: {power: {file: ones.npy}}
+  b:
+    size: 1
+    cost: {type: quadratic, Q: 1, c: -7.5, coupling: {a: {file: felt.csv}}}
+    uses: {power: 1}
+""",
+    {"a": [4, 3], "b": [3.5]},
+    {"power": 2},
+    {"c.csv": "gain\n-10\n-14\n", "ones.npy": np.ones(2), "felt.csv": "\ufeff0,5;0\n"},
+)
