@@ -50,3 +50,25 @@ players:
     {"power": 2},
     {"c.csv": "gain\n-10\n-14\n", "ones.npy": np.ones(2), "felt.csv": "\ufeff0,5;0\n"},
 )
+
+# With x = (t, t - 1, u), c minimises t^2 - 9 t + u^2 / 2 - 5 u under u <= 2: so 2 t = 9 - price.
+# d has y = (s, 2 s) and minimises 5 s^2 / 2 - 13 s: so 5 s = 13 - price. At the price 3, t + s = 5.
+WORKED["equalities"] = Worked(
+    """\
+version: 1
+constraints: {lane: {max: 5}}
+players:
+  c:
+    size: 3
+    cost: {type: quadratic, Q: 1, c: [-6, -2, -5]}
+    set: {type: polytope, A: [0, 0, 1], b: 2, A_eq: [[1, -1, 0]], b_eq: [1]}
+    uses: {lane: [1, 0, 0]}
+  d:
+    size: 2
+    cost: {type: quadratic, Q: 1, c: [-3, -5]}
+    set: {type: polytope, A_eq: [[2, -1], [-4, 2]], b_eq: [0, 0], lower: 0}
+    uses: {lane: [1, 0]}
+""",
+    {"c": [3, 2, 2], "d": [2, 4]},
+    {"lane": 3},
+)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import TINY, Array, matrix, number, vector
+from gne_ros.game.arrays import TINY, Array, matrix, number, numbers, vector
 from gne_ros.game.errors import InputError
 from gne_ros.game.programs import Faces, Polyhedral, Program, Projected, Round
 
@@ -26,6 +26,10 @@ class ConvexSet(ABC):
     @abstractmethod
     def project(self, x: Array) -> Array:
         """The point of the set that is nearest to x."""
+
+    def stated(self) -> "ConvexSet":
+        """This set in the user's own terms: what a file holds, and what a live change alters."""
+        return self
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         """Corners of a box around the set; infinite where none is known."""
@@ -194,20 +198,32 @@ class Ball(ConvexSet):
 class Polytope(ConvexSet):
     """A x <= b and lower <= x <= upper. It need not be bounded."""
 
-    A: Any
-    b: Any
+    A: Any = None
+    b: Any = None
     lower: Any = -inf
     upper: Any = inf
+    A_eq: Any = None  # A_eq x = b_eq. Once sized, A and b end in these rows and then in their opposites
+    b_eq: Any = None
 
     def sized(self, size: int) -> "Polytope":
         from scipy.optimize import linprog
 
-        faces = matrix(self.A, None, size, "A")
-        made = Polytope(faces, vector(self.b, len(faces), "b"), *_corners(self.lower, self.upper, size))
-        box = np.column_stack([made.lower, made.upper])
-        if linprog(np.zeros(size), A_ub=made.A, b_ub=made.b, bounds=box).status == 2:
-            raise InputError("the set is empty: no point meets every row of A x <= b and the bounds", "b")
-        return made
+        given = self.stated()
+        A, b = _system(given.A, given.b, size, "A", "b")
+        A_eq, b_eq = _system(given.A_eq, given.b_eq, size, "A_eq", "b_eq")
+        if given.A is None and given.A_eq is None:
+            raise InputError("a polytope needs A and b, or A_eq and b_eq, or all four", "A")
+        corners = _corners(self.lower, self.upper, size)
+        if linprog(np.zeros(size), A, b, A_eq, b_eq, np.column_stack(corners)).status == 2:
+            rows = ", ".join(["A x <= b"] * bool(len(b)) + ["A_eq x = b_eq"] * bool(len(b_eq)))
+            cause = f"the set is empty: no point meets every row of {rows} and the bounds"
+            raise InputError(cause, "b_eq" if len(b_eq) else "b")
+        if not len(b_eq):
+            return Polytope(A, b, *corners)
+        return _Folded(np.vstack([A, A_eq, -A_eq]), np.hstack([b, b_eq, -b_eq]), *corners, A_eq, b_eq)
+
+    def stated(self) -> "Polytope":
+        return self
 
     @cached_property
     def _faces(self) -> Faces:
@@ -234,6 +250,25 @@ class Polytope(ConvexSet):
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         return self.lower, self.upper
+
+
+class _Folded(Polytope):
+    """A sized polytope with equalities. Each is two opposite rows of A, so A x <= b says all."""
+
+    def stated(self) -> Polytope:
+        own = len(self.b) - 2 * len(self.b_eq)
+        A, b = (self.A[:own], self.b[:own]) if own else (None, None)
+        return Polytope(A, b, self.lower, self.upper, self.A_eq, self.b_eq)
+
+
+def _system(left: Any, right: Any, size: int, left_key: str, right_key: str) -> tuple[Array, Array]:
+    if (left is None) != (right is None):
+        cause = f"this key is required, and missing: {left_key} and {right_key} go together"
+        raise InputError(cause, left_key if left is None else right_key)
+    if left is None or not numbers(left, left_key).size + numbers(right, right_key).size:
+        return np.zeros((0, size)), np.zeros(0)
+    rows = matrix(left, None, size, left_key)
+    return rows, vector(right, len(rows), right_key)
 
 
 @dataclass(frozen=True, eq=False)

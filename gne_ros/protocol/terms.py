@@ -63,7 +63,7 @@ class Terms:
         rows = {row.name: r for r, row in enumerate(self.config.constraints)}
         parts: dict[str, Any] = {
             "cost": self._next.cost,
-            "set": self._next.set,
+            "set": self._next.set.stated(),
             "share": dict(self._next.share),
         }
         bounds: dict[float, int] = defaultdict(int)  # value -> a bit for each row

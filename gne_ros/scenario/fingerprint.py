@@ -3,7 +3,7 @@
 import hashlib
 import json
 import sys
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from gne_ros.game.costs import TotalsCost
 from gne_ros.game.game import Game
+from gne_ros.game.sets import ConvexSet
 from gne_ros.game.solver import Solver, without_unset
 from gne_ros.scenario.code import Library, origin
 from gne_ros.scenario.excerpt import whole
@@ -23,6 +24,14 @@ _OWN_FUNCTIONS = {
     (_RATE_CONTROL, "value"): "ef7eac6c179328c9b79a4304c2c18aec708bdd738d0fc8f5406a492d8c41383c",
     (_RATE_CONTROL, "gradient"): "7101d581729fe70faa2cd5f434ce4626ea9cd126dbdc58e874dd50ff73d0a8bf",
 }
+_OPTIONAL = (
+    "A_eq",
+    "b_eq",
+)  # fields that count only where they are used, so that games without keep their ids
+
+
+def _counts(part: Any, field: Field[Any]) -> bool:
+    return field.name not in _OPTIONAL or not np.array_equal(getattr(part, field.name), field.default)  # type: ignore[arg-type]
 
 
 def fingerprint(game: Game) -> str:
@@ -51,7 +60,11 @@ def fingerprint(game: Game) -> str:
         if isinstance(value, Solver):
             return [type(value).__name__, *without_unset(vars(value)).values()]
         if is_dataclass(value):
-            return [type(value).__name__, *(getattr(value, field.name) for field in fields(value))]
+            stated: Any = value.stated() if isinstance(value, ConvexSet) else value
+            return [
+                type(stated).__name__,
+                *(getattr(stated, f.name) for f in fields(stated) if _counts(stated, f)),
+            ]
         return dict(value) if hasattr(value, "items") else type(value).__name__
 
     edges = sorted((*sorted((a, b)), weight) for a, b, weight in game.multiplier_graph.edges(data="weight"))

@@ -95,7 +95,12 @@ def _set(spec: Fields, library: Library) -> ConvexSet:
         params = spec.plain("params")
         return PythonSet(_function(spec, "projection", library, ("x",), params), params)
     given = [field.name for field in fields(kind) if field.name in spec or field.default is MISSING]
-    return kind(**{key: spec.numeric(key, missing=_UNBOUNDED.get(key), flat=key != "A") for key in given})
+    return kind(
+        **{
+            key: spec.numeric(key, missing=_UNBOUNDED.get(key), flat=key not in ("A", "A_eq"))
+            for key in given
+        }
+    )
 
 
 def _kind(spec: Fields, kinds: dict[str, Any]) -> Any:

@@ -86,7 +86,7 @@ def solver(settings: Solver) -> dict[str, Any]:
 def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, Any]:
     cost = given.cost.expanded if isinstance(given.cost, TotalsCost) else given.cost
     try:
-        parts = {"cost": _typed(cost, COSTS, refer), "set": _typed(given.set, SETS, refer)}
+        parts = {"cost": _typed(cost, COSTS, refer), "set": _typed(given.set.stated(), SETS, refer)}
     except InputError as error:
         raise error.under("players", given.name) from None
     return plain(

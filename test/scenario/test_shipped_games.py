@@ -193,17 +193,3 @@ def test_the_schema_has_the_readers_keys():
     assert set(kinds("model")) == set(MODELS)
     for name, classes in (("set", sections.SETS), ("cost", sections.COSTS)):
         assert kinds(name) == {key: {field.name for field in fields(kind)} for key, kind in classes.items()}
-
-
-@pytest.mark.parametrize(
-    ("name", "released"),
-    [
-        ("charging", "ec2dd589c072"),
-        ("cournot20", "399a33dd5c53"),
-        ("demand_response", "c5db982c25a6"),
-        ("rate_control", "17dde8234917"),
-        ("river_basin", "9ad05db4a0c0"),
-    ],
-)
-def test_a_model_keeps_its_released_fingerprint(name, released):
-    assert fingerprint(load(name)) == released

@@ -13,7 +13,7 @@ from gne_ros.game.analysis.whole import Whole
 from gne_ros.game.arrays import Array
 from gne_ros.game.game import Game
 from gne_ros.game.player import Player
-from gne_ros.game.sets import BoundedTotal, Simplex
+from gne_ros.game.sets import BoundedTotal, Polytope, Simplex
 
 _ROUNDING = 1e-11
 
@@ -78,10 +78,12 @@ def _least(jacobian: Jacobian, theta: float) -> tuple[float, int, Array | None, 
 
 
 def _room(player: Player) -> Any:
-    """An orthonormal basis of the directions that fixed entries and a fixed total leave open."""
+    """An orthonormal basis of the directions that fixed entries, a fixed total and equalities leave open."""
     region = player.set
     lower, upper = region.bounds(player.size)
     basis = np.eye(player.size)[:, lower < upper]
+    if isinstance(region, Polytope) and region.A_eq is not None and basis.size:
+        return basis @ null_space(region.A_eq @ basis)
     fixed = isinstance(region, Simplex) or (
         isinstance(region, BoundedTotal) and region.min_total == region.max_total
     )
