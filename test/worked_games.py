@@ -72,3 +72,36 @@ players:
     {"c": [3, 2, 2], "d": [2, 4]},
     {"lane": 3},
 )
+
+# Entry k of e and f wants 5 and 7, and g, which wants 4, counts in the first two slots. So
+# 16 - 3 p0 - p1 = 10 and 16 - p0 - 3 p1 = 6, which give p0 = 1 and p1 = 3; the last slot has room.
+WORKED["lists"] = Worked(
+    """\
+version: 1
+constraints: {slot: {max: [10, 6, 20]}}
+players:
+  e: {size: 3, cost: {type: quadratic, Q: 1, c: -5}, uses: {slot: 1}, share: {slot: [1, 2, 3]}}
+  f: {size: 3, cost: {type: quadratic, Q: 1, c: -7}, uses: {slot: {file: slot.csv}}}
+  g: {size: 1, cost: {type: quadratic, Q: 1, c: -4}, uses: {slot: [1, 1, 0]}}
+""",
+    {"e": [4, 2, 5], "f": [6, 4, 7], "g": [0]},
+    {"slot.0": 1, "slot.1": 3, "slot.2": 0},
+    {"slot.csv": "1,0,0\n0,1,0\n0,0,1\n"},
+)
+
+# h and i want (0, 4) and (0, 6). The first sum is raised to 2 and the second cut to 8, each by half.
+# j wants 9, and the band holds it at 5.
+WORKED["ranges"] = Worked(
+    """\
+version: 1
+constraints:
+  gap: {max: [5, 8], min: 2}
+  band: {min: 2, max: 5}
+players:
+  h: {size: 2, cost: {type: quadratic, Q: 1, c: [0, -4]}, uses: {gap: 1}}
+  i: {size: 2, cost: {type: quadratic, Q: 1, c: [0, -6]}, uses: {gap: {diag: [1, 1]}}}
+  j: {size: 1, cost: {type: quadratic, Q: 1, c: -9}, uses: {band: 1}}
+""",
+    {"h": [1, 3], "i": [1, 5], "j": [5]},
+    {"gap.min.0": 1, "gap.min.1": 0, "gap.max.0": 0, "gap.max.1": 1, "band.min": 0, "band.max": 4},
+)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, number
+from gne_ros.game.arrays import Array, numbers
 from gne_ros.game.errors import InputError
 
 Side = Literal["max", "min", "equal"]
@@ -16,12 +16,13 @@ Side = Literal["max", "min", "equal"]
 class Constraint:
     """The sum over players of uses[name] . x is at most (`max`), at least (`min`) or `equal` to `bound`.
 
-    Without a bound, every player states its share and the shares' sum is the bound.
+    Without a bound, every player states its share and the shares' sum is the bound. A list of bounds makes a
+    row for each, and a `min` and a `max` of one name make a range. In a game, `bound` is a number or None.
     """
 
     name: str
     kind: Side
-    bound: float | None = None
+    bound: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -29,7 +30,12 @@ class Constraint:
         if self.kind not in ("max", "min", "equal"):
             raise InputError(f"expected max, min or equal, found {self.kind!r}", "kind")
         if self.bound is not None:
-            object.__setattr__(self, "bound", number(self.bound, self.kind))
+            bounds = numbers(self.bound, self.kind)
+            if bounds.size != 1 and (bounds.ndim != 1 or not bounds.size):
+                raise InputError(
+                    f"expected a number or a list of numbers, found shape {bounds.shape}", self.kind
+                )
+            object.__setattr__(self, "bound", bounds.item() if bounds.size == 1 else tuple(bounds.tolist()))
 
 
 def signs(constraints: Sequence[Constraint]) -> Array:

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from gne_ros.game import graphs
+from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost, TotalsCost
-from gne_ros.game.errors import InputError
+from gne_ros.game.errors import InputError, check_known
 from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
 from gne_ros.game.views import PlayerConfig, Topology
@@ -24,7 +24,7 @@ class Game:
     """Players, the rows that they share, the graph on which they trade prices, and solver settings.
 
     `multiplier_graph` is "ring", "complete", "path" or "star", a networkx graph, or a list of
-    (name, name) and (name, name, weight).
+    (name, name) and (name, name, weight). The game holds lists of bounds and ranges as single rows.
     """
 
     def __init__(
@@ -41,17 +41,17 @@ class Game:
         self.settings: Mapping[str, Mapping[str, Any]] = {}
         self.monitor_settings: Mapping[str, Any] = {}
         self.solver = solver or Solver()
-        self.players: dict[str, Player] = _by_name(players, "players")
-        rows: dict[str, Constraint] = _by_name(constraints, "constraints")
+        self.players, rows = _by_name(players), Rows(constraints)
         if not self.players:
             raise InputError("a game needs at least one player", "players")
         for player in self.players.values():
             try:
-                self._check_names(player, rows)
+                self.players[player.name] = rows.lowered(player)
+                self._check_reads(player)
             except InputError as error:
                 raise error.under("players", player.name) from None
-        self.constraints = tuple(rows.values())
-        self._equal_shares = [self._equal_share(row) for row in self.constraints]
+        self.constraints = tuple(rows.single.values())
+        self._equal_shares = [self._equal_share(row, rows.origin[row.name]) for row in self.constraints]
         try:
             self.multiplier_graph = graphs.multiplier_graph(list(self.players), multiplier_graph)
         except InputError as error:
@@ -104,16 +104,13 @@ class Game:
             solver=self.solver,
         )
 
-    def _check_names(self, player: Player, rows: Mapping[str, Constraint]) -> None:
-        for key in ("uses", "share"):
-            for row in getattr(player, key):
-                _known(row, rows, "constraint", key, row)
+    def _check_reads(self, player: Player) -> None:
         cost = player.cost
         if isinstance(cost, TotalsCost):
             return
         for other in cost.neighbours():
             where = ("cost", "coupling", other) if isinstance(cost, QuadraticCost) else ("cost", "depends_on")
-            _known(other, self.players, "player", *where)
+            check_known(other, self.players, "player", *where)
             if other == player.name:
                 raise InputError(
                     "a player's own decision is x, not a neighbour's: leave its name out", *where
@@ -123,32 +120,26 @@ class Game:
                 found = " x ".join(map(str, cost.coupling[other].shape))
                 raise InputError(f"expected a {shape[0]} x {shape[1]} matrix, found {found}", *where)
 
-    def _equal_share(self, row: Constraint) -> float:
+    def _equal_share(self, row: Constraint, origin: str) -> float:
         stated = [player.share[row.name] for player in self.players.values() if row.name in player.share]
-        rest, total, where = len(self.players) - len(stated), math.fsum(stated), ("constraints", row.name)
+        rest, total, where = len(self.players) - len(stated), math.fsum(stated), ("constraints", origin)
         if row.bound is None:
             if rest:
                 raise InputError("give the row a bound, or give every player a share of it", *where)
             return 0.0
         if not rest and abs(total - row.bound) > 1e-9 * np.abs(stated).sum():
             raise InputError(
-                f"the players' shares sum to {total:.12g}, not to the bound {row.bound:g}", *where
+                f"the players' shares of {row.name} sum to {total:.12g}, not to the bound {row.bound:g}",
+                *where,
             )
         return (row.bound - total) / max(rest, 1)
 
 
-def _by_name(items: Iterable[Any], key: str) -> dict[str, Any]:
-    named: dict[str, Any] = {}
-    for item in items:
-        if not isinstance(item, Player if key == "players" else Constraint):
-            raise InputError(f"expected a list of {key[:-1].title()} objects, found {item!r}", key)
-        if named.setdefault(item.name, item) is not item:
-            raise InputError("this name is used twice", key, item.name)
+def _by_name(players: Iterable[Player]) -> dict[str, Player]:
+    named: dict[str, Player] = {}
+    for player in players:
+        if not isinstance(player, Player):
+            raise InputError(f"expected a list of Player objects, found {player!r}", "players")
+        if named.setdefault(player.name, player) is not player:
+            raise InputError("this name is used twice", "players", player.name)
     return named
-
-
-def _known(name: str, known: Mapping[str, Any], kind: str, *key: str) -> None:
-    if name not in known:
-        close = get_close_matches(str(name), known, 1)
-        mend = f". Did you mean {close[0]!r}?" if close else ""
-        raise InputError(f"there is no {kind} named {name!r}{mend}", *key)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, number, vector
+from gne_ros.game.arrays import Array, matrix, numbers, vector
 from gne_ros.game.costs import Cost, Others
 from gne_ros.game.differences import differenced
 from gne_ros.game.errors import InputError, UserCodeError
@@ -28,11 +28,23 @@ def check_name(name: object, *key: str) -> None:
         )
 
 
+def _coefficients(given: Any, size: int, row: str) -> Array:
+    """A vector for one row; else a matrix or a number, which only the game can check against its rows."""
+    array = numbers(given, "uses", row)
+    if array.ndim == 0 and size > 1:
+        return array
+    if array.ndim < 2 and size > 1:
+        return vector(array, size, "uses", row)
+    block = matrix(array, None, size, "uses", row)
+    return block[0] if len(block) == 1 else block
+
+
 @dataclass(frozen=True, eq=False)
 class Player:
     """A decision of `size` numbers, its cost and set, and what it `uses` of each shared row.
 
-    `share` is the player's own part of a row's bound. `start` is projected onto the set before use.
+    `share` is the player's own part of a row's bound. `start` is projected onto the set before use. For a
+    list of rows, `uses` holds a matrix or a number times the identity, until a game lowers it.
     """
 
     name: str
@@ -49,8 +61,8 @@ class Player:
         if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 1:
             raise InputError(f"expected a whole number of at least 1, found {size!r}", "size")
         checked: dict[str, Any] = {
-            "uses": {row: vector(a, size, "uses", row) for row, a in self.uses.items()},
-            "share": {row: number(b, "share", row) for row, b in self.share.items()},
+            "uses": {row: _coefficients(a, size, row) for row, a in self.uses.items()},
+            "share": {row: numbers(b, "share", row).tolist() for row, b in self.share.items()},
             "start": vector(self.start, size, "start", spread=True),
         }
         for key, kind in (("cost", Cost), ("set", ConvexSet)):

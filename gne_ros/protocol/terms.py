@@ -11,7 +11,7 @@ shift that is not known to be later.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from math import inf, nextafter
 from typing import Any
@@ -20,7 +20,8 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import Array, number, numbers
+from gne_ros.game.arrays import Array, number, numbers, vector
+from gne_ros.game.bulk import rows_named
 from gne_ros.game.constraints import signs
 from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
@@ -73,14 +74,13 @@ class Terms:
                 parts[head] = _changed(parts[head], head, rest, value)
             elif head not in ("share", "bound"):
                 raise InputError("a key starts with cost., set., share. or bound.", key)
-            elif rest not in rows:
-                raise InputError(f"there is no such row; the rows are {', '.join(rows) or 'none'}", key)
             elif head == "share":
-                parts["share"][rest] = number(value, key)
-            elif self.config.constraints[rows[rest]].bound is None:
-                raise InputError("this row's bound is the sum of private shares; change a share", key)
+                parts["share"] |= _by_row(key, value, rows)
             else:
-                bounds[number(value, key)] |= 1 << rows[rest]
+                for row, bound in _by_row(key, value, rows).items():
+                    if self.config.constraints[rows[row]].bound is None:
+                        raise InputError("this row's bound is the sum of private shares; change a share", key)
+                    bounds[bound] |= 1 << rows[row]
         player = replace(self._next, **parts)
         if why := player.cost.concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
@@ -163,6 +163,15 @@ class Terms:
 
     def digest(self) -> int:
         return self._digest
+
+
+def _by_row(key: str, value: ArrayLike, rows: Collection[str]) -> dict[str, float]:
+    """The values for the row, or the list of rows, that a key names. One number serves a whole list."""
+    if not (named := rows_named(key.partition(".")[2], rows)):
+        raise InputError(f"there is no such row; the rows are {', '.join(rows) or 'none'}", key)
+    if len(named) == 1 or numbers(value, key).size == 1:
+        return dict.fromkeys(named, number(value, key))
+    return dict(zip(named, vector(value, len(named), key).tolist(), strict=True))
 
 
 def _changed(part: Any, head: str, path: str, value: ArrayLike) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gne_ros.game.bulk import Rows
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
 from gne_ros.game.graphs import SHAPES
@@ -68,7 +69,7 @@ def _named(top: Fields) -> Model:
 def _written_out(top: Fields, library: Library) -> Model:
     rows = sections.constraints(top)
     specs = top.players("players", *sections.PLAYER_KEYS)
-    sections.sizes([spec for _, spec in specs], len(rows))
+    sections.sizes([spec for _, spec in specs], Rows(rows))
     return Model([sections.player(name, spec, library) for name, spec in specs], rows)
 
 

@@ -7,6 +7,7 @@ from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
+from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.player import Player, check_name
@@ -40,13 +41,16 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
         check_version(top)
         top.only(*_COMMON, "fleet_size", "player", "reads", "neighbours", "code")
         game, fleet_size = top.text("game"), top.whole("fleet_size", least=1, most=MOST_PLAYERS)
-        rows, solver = tuple(sections.constraints(top)), _solver(top)
+        named, solver = Rows(sections.constraints(top)), _solver(top)
+        rows = tuple(named.single.values())
         top.raw("player")
         spec, code = top.section("player", "name", *sections.PLAYER_KEYS), top.section("code")
         check_name(name := spec.text("name"), "player", "name")
-        sections.sizes([spec], len(rows))
+        sections.sizes([spec], named)
         library = Library(Path(path).parent, {file: code.text(file) for file in code} or None)
         player = sections.player(name, spec, library)
+        with spec.blame():
+            player = named.lowered(player)
         _check_rows(spec, player, rows)
         reads, neighbours = _reads(top, player), _neighbours(top, name, fleet_size)
         if len({name, *reads, *neighbours}) > fleet_size:
@@ -60,7 +64,11 @@ def load_monitor(path: str | os.PathLike[str]) -> Topology:
         sections.refuse_other_kind(top, "the monitor's file")
         check_version(top)
         top.only(*_COMMON, "monitor").raw("monitor")
-        game, rows, solver = top.text("game"), tuple(sections.constraints(top)), _solver(top)
+        game, rows, solver = (
+            top.text("game"),
+            tuple(Rows(sections.constraints(top)).single.values()),
+            _solver(top),
+        )
         spec = top.section("monitor", "name", "sizes", "multiplier_edges", "interference_edges")
         sizes = _sizes(spec.section("sizes"))
         if not sizes:
@@ -95,12 +103,6 @@ def _solver(top: Fields) -> Solver:
 
 
 def _check_rows(spec: Fields, player: Player, rows: Sequence[Constraint]) -> None:
-    names = {row.name for row in rows}
-    for key in ("uses", "share"):
-        for row in getattr(player, key):
-            if row not in names:
-                mend = suggestion(row, sorted(names)) if names else "List every row under `constraints`"
-                raise spec.error(f"there is no constraint named {row!r}. {mend}", key, row)
     for row in rows:
         if row.bound is None and row.name not in player.share:
             raise spec.error(f"the row {row.name!r} has no bound, so give this player's share of it", "share")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import Cost, PythonCost, QuadraticCost
 from gne_ros.game.errors import InputError
@@ -15,7 +16,7 @@ from gne_ros.game.sets import Ball, BoundedTotal, Box, ConvexSet, Polytope, Pyth
 from gne_ros.game.solver import METHODS, Noise, Solver, Steps, TheoremSteps
 from gne_ros.scenario.code import Library, check_call
 from gne_ros.scenario.fields import Fields, is_null, shown
-from gne_ros.scenario.limits import MOST_ENTRIES, MOST_SIZE
+from gne_ros.scenario.limits import MOST_ENTRIES, MOST_ROWS, MOST_SIZE
 
 SETS: dict[str, Any] = {
     "box": Box,
@@ -33,26 +34,29 @@ _UNBOUNDED = {"lower": -inf, "upper": inf, "min_total": -inf, "max_total": inf}
 
 
 def constraints(top: Fields) -> list[Constraint]:
-    rows = []
+    rows, count = [], 0
     if isinstance(top.raw("constraints", None), list) and not top.raw("constraints"):
         return []
     for name, row in top.entries("constraints", "max", "min", "equal"):
-        if len(row.data) != 1:
-            mend = ". For a range, write two rows" if row.data else ", such as {max: 100}"
-            raise row.error(f"a row takes exactly one of max, min and equal{mend}")
-        kind: Any = next(iter(row))
-        bound = None if row.raw(kind) == SHARES else row.number(kind)
+        if not row.data or ("equal" in row and len(row.data) > 1):
+            raise row.error("a row takes max, min, both of these, or equal alone; such as {max: 100}")
+        bounds: dict[Any, Any] = {k: None if row.raw(k) == SHARES else row.numeric(k, flat=True) for k in row}
         with row.blame():
-            rows.append(Constraint(name, kind, bound))
+            rows += [Constraint(name, kind, bound) for kind, bound in bounds.items()]
+        count += len(bounds) * max(np.size(bound) for bound in bounds.values())
+        if count > MOST_ROWS:
+            raise row.error(f"this makes {count:,} rows; the limit is {MOST_ROWS:,}")
     return rows
 
 
-def sizes(players: list[Fields], rows: int) -> None:
+def sizes(players: list[Fields], rows: Rows) -> None:
     """Refuse, before anything is allocated, players that would not fit in memory."""
     entries = 0
     for spec in players:
         size = spec.whole("size", least=1, most=MOST_SIZE)
-        entries += rows + size * (1 if spec.section("cost").raw("type", None) == "python" else size)
+        lists = sum(rows.entries(name) - 1 for name in spec.section("uses"))
+        own = 1 if spec.section("cost").raw("type", None) == "python" else size
+        entries += len(rows.single) + size * (own + lists)
         if entries > MOST_ENTRIES:
             raise spec.error(f"the game is past the limit of {MOST_ENTRIES:,} matrix entries", "size")
 

@@ -104,7 +104,7 @@ WRONG = [  # old, new, line, key, part of the message
     ("{power: [1]}", "{powr: [1]}", 18, "players.b.uses.powr", "Did you mean 'power'"),
     ("max: 100", "max: 100,5", 4, "constraints.power.5", "decimal point"),
     ("max: 100", "max:100", 4, "constraints.power.max:100", "space after the colon"),
-    ("max: 100", "max: 100, min: 0", 4, "constraints.power", "two rows"),
+    ("max: 100", "max: 100, equal: 0", 4, "constraints.power", "equal alone"),
     ("max: 100", "max: shares", 4, "constraints.power", "every player a share"),
     ("edges:\n    - [a, b]", "edges: []", 20, "multiplier_graph.edges", "not connected"),
     ("[a, b]", "[a, c]", 21, "multiplier_graph.edges.0", "no player named 'c'"),

@@ -1,4 +1,4 @@
-"""Each key against an answer worked out by hand: solved, verified, split, recorded and drawn."""
+"""Each key against an answer worked out by hand: solved, recorded, verified and split."""
 
 import json
 
