@@ -105,3 +105,16 @@ players:
     {"h": [1, 3], "i": [1, 5], "j": [5]},
     {"gap.min.0": 1, "gap.min.1": 0, "gap.max.0": 0, "gap.max.1": 1, "band.min": 0, "band.max": 4},
 )
+
+# Each wants 10. At the price 8, the urgent one faces 4.
+WORKED["priority"] = Worked(
+    """\
+version: 1
+constraints: {dock: {max: 8}}
+players:
+  urgent: {size: 1, cost: {type: quadratic, Q: 1, c: -10}, uses: {dock: 1}, priority: 2}
+  patient: {size: 1, cost: {type: quadratic, Q: 1, c: -10}, uses: {dock: 1}}
+""",
+    {"urgent": [6], "patient": [2]},
+    {"dock": 8},
+)

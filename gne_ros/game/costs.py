@@ -26,6 +26,22 @@ class Cost(ABC):
     def neighbours(self) -> Collection[str]:
         """The interference neighbours: those whose decisions the cost reads."""
 
+    @abstractmethod
+    def times(self, factor: float) -> "Cost":
+        """This sized cost, multiplied."""
+
+    def weighted(self, priority: float) -> "Cost":
+        """The cost that a player of this priority acts on. It remembers the `stated` one."""
+        if priority == 1:
+            return self
+        weighted = self.times(priority)
+        vars(weighted)["_stated"] = self
+        return weighted
+
+    def stated(self) -> "Cost":
+        """This cost as the user gave it: what a file holds, and what a live change alters."""
+        return vars(self).get("_stated", self)
+
     def concavity(self) -> str:
         """Why the cost is not convex, where that can be told without calling it."""
         return ""
@@ -72,6 +88,10 @@ class QuadraticCost(Cost):
     def neighbours(self) -> Collection[str]:
         return self.coupling.keys()
 
+    def times(self, factor: float) -> "QuadraticCost":
+        blocks = {name: factor * block for name, block in self.coupling.items()}
+        return QuadraticCost(factor * self.Q, factor * self.c, blocks)
+
     def concavity(self) -> str:
         return _concavity(self.Q)
 
@@ -105,6 +125,9 @@ class TotalsCost(Cost):
     def sized(self, size: int) -> "TotalsCost":
         Q, c = _own_terms(self.Q, self.c, size)
         return replace(self, Q=Q, c=c, effect=matrix(self.effect, size, len(self.adds[self.owner]), "effect"))
+
+    def times(self, factor: float) -> "TotalsCost":
+        return replace(self, Q=factor * self.Q, c=factor * self.c, effect=factor * self.effect)
 
     def concavity(self) -> str:
         return _concavity(self.Q)
@@ -149,6 +172,12 @@ class PythonCost(Cost):
 
     def neighbours(self) -> Collection[str]:
         return self.depends_on
+
+    def times(self, factor: float) -> "PythonCost":
+        def scaled(function: Callable[..., Any] | None) -> Any:
+            return function and (lambda *args, **params: factor * np.array(function(*args, **params), float))
+
+        return replace(self, gradient=scaled(self.gradient), value=scaled(self.value))
 
     def _call(self, function: Callable[..., ArrayLike], x: Array, others: Others) -> Array:
         # Copies, so that a function that works in place cannot alter an iterate.

@@ -80,7 +80,8 @@ class Game:
 
     def player_config(self, name: str, game_id: str = "") -> PlayerConfig:
         player = self.players[name]
-        cost = player.cost.expanded if isinstance(player.cost, TotalsCost) else player.cost
+        cost = player.cost.stated()
+        cost = cost.expanded if isinstance(cost, TotalsCost) else cost
         return PlayerConfig(
             game_id=game_id or self.name,
             fleet_size=len(self.players),

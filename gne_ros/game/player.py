@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, matrix, numbers, vector
+from gne_ros.game.arrays import Array, matrix, number, numbers, vector
 from gne_ros.game.costs import Cost, Others
 from gne_ros.game.differences import differenced
 from gne_ros.game.errors import InputError, UserCodeError
@@ -45,6 +45,9 @@ class Player:
 
     `share` is the player's own part of a row's bound. `start` is projected onto the set before use. For a
     list of rows, `uses` holds a matrix or a number times the identity, until a game lowers it.
+
+    The player faces price / `priority`. That is the same as a cost so many times as large, so `cost` holds
+    that product, and nothing that solves a game need know of priorities. `cost.stated()` is as given.
     """
 
     name: str
@@ -54,6 +57,7 @@ class Player:
     uses: Mapping[str, Any] = field(default_factory=dict)
     share: Mapping[str, Any] = field(default_factory=dict)
     start: Any = 0.0
+    priority: float = 1.0
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -64,15 +68,19 @@ class Player:
             "uses": {row: _coefficients(a, size, row) for row, a in self.uses.items()},
             "share": {row: numbers(b, "share", row).tolist() for row, b in self.share.items()},
             "start": vector(self.start, size, "start", spread=True),
+            "priority": number(self.priority, "priority"),
         }
+        if checked["priority"] <= 0:
+            raise InputError(f"must be above 0, found {checked['priority']:g}", "priority")
         for key, kind in (("cost", Cost), ("set", ConvexSet)):
             part = getattr(self, key)
             if not isinstance(part, kind):
                 raise InputError(f"expected a {key} object, found {type(part).__name__}", key)
             try:
-                checked[key] = getattr(self, key).sized(size)
+                checked[key] = getattr(self, key).stated().sized(size)
             except InputError as error:
                 raise error.under(key) from None
+        checked["cost"] = checked["cost"].weighted(checked["priority"])
         for key, value in checked.items():
             object.__setattr__(self, key, value)
 

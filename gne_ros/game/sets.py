@@ -208,10 +208,9 @@ class Polytope(ConvexSet):
     def sized(self, size: int) -> "Polytope":
         from scipy.optimize import linprog
 
-        given = self.stated()
-        A, b = _system(given.A, given.b, size, "A", "b")
-        A_eq, b_eq = _system(given.A_eq, given.b_eq, size, "A_eq", "b_eq")
-        if given.A is None and given.A_eq is None:
+        A, b = _system(self.A, self.b, size, "A", "b")
+        A_eq, b_eq = _system(self.A_eq, self.b_eq, size, "A_eq", "b_eq")
+        if self.A is None and self.A_eq is None:
             raise InputError("a polytope needs A and b, or A_eq and b_eq, or all four", "A")
         corners = _corners(self.lower, self.upper, size)
         if linprog(np.zeros(size), A, b, A_eq, b_eq, np.column_stack(corners)).status == 2:
@@ -221,9 +220,6 @@ class Polytope(ConvexSet):
         if not len(b_eq):
             return Polytope(A, b, *corners)
         return _Folded(np.vstack([A, A_eq, -A_eq]), np.hstack([b, b_eq, -b_eq]), *corners, A_eq, b_eq)
-
-    def stated(self) -> "Polytope":
-        return self
 
     @cached_property
     def _faces(self) -> Faces:

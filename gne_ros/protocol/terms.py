@@ -63,7 +63,7 @@ class Terms:
             raise InputError("the change names nothing")
         rows = {row.name: r for r, row in enumerate(self.config.constraints)}
         parts: dict[str, Any] = {
-            "cost": self._next.cost,
+            "cost": self._next.cost.stated(),
             "set": self._next.set.stated(),
             "share": dict(self._next.share),
         }
@@ -72,8 +72,10 @@ class Terms:
             head, _, rest = key.partition(".")
             if head in ("cost", "set"):
                 parts[head] = _changed(parts[head], head, rest, value)
+            elif key == "priority":
+                parts[key] = value
             elif head not in ("share", "bound"):
-                raise InputError("a key starts with cost., set., share. or bound.", key)
+                raise InputError("a key starts with cost., set., share. or bound., or is priority", key)
             elif head == "share":
                 parts["share"] |= _by_row(key, value, rows)
             else:

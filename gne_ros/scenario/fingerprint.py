@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gne_ros.game.costs import TotalsCost
+from gne_ros.game.costs import Cost, TotalsCost
 from gne_ros.game.game import Game
 from gne_ros.game.sets import ConvexSet
 from gne_ros.game.solver import Solver, without_unset
@@ -24,10 +24,8 @@ _OWN_FUNCTIONS = {
     (_RATE_CONTROL, "value"): "ef7eac6c179328c9b79a4304c2c18aec708bdd738d0fc8f5406a492d8c41383c",
     (_RATE_CONTROL, "gradient"): "7101d581729fe70faa2cd5f434ce4626ea9cd126dbdc58e874dd50ff73d0a8bf",
 }
-_OPTIONAL = (
-    "A_eq",
-    "b_eq",
-)  # fields that count only where they are used, so that games without keep their ids
+# Fields that count only where they are used, so that games without them keep their ids.
+_OPTIONAL = ("A_eq", "b_eq", "priority")
 
 
 def _counts(part: Any, field: Field[Any]) -> bool:
@@ -50,6 +48,8 @@ def fingerprint(game: Game) -> str:
         return hashlib.sha256(json.dumps([name, *sources]).encode()).hexdigest()
 
     def encode(value: Any) -> Any:
+        if isinstance(value, Cost | ConvexSet):
+            value = value.stated()
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
         if callable(value):
@@ -60,10 +60,9 @@ def fingerprint(game: Game) -> str:
         if isinstance(value, Solver):
             return [type(value).__name__, *without_unset(vars(value)).values()]
         if is_dataclass(value):
-            stated: Any = value.stated() if isinstance(value, ConvexSet) else value
             return [
-                type(stated).__name__,
-                *(getattr(stated, f.name) for f in fields(stated) if _counts(stated, f)),
+                type(value).__name__,
+                *(getattr(value, f.name) for f in fields(value) if _counts(value, f)),
             ]
         return dict(value) if hasattr(value, "items") else type(value).__name__
 

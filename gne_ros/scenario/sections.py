@@ -27,7 +27,7 @@ SETS: dict[str, Any] = {
     "python": PythonSet,
 }
 COSTS: dict[str, Any] = {"quadratic": QuadraticCost, "python": PythonCost}
-PLAYER_KEYS = ("size", "cost", "set", "uses", "share", "start")
+PLAYER_KEYS = ("size", "cost", "set", "uses", "share", "start", "priority")
 SHARES = "shares"  # in place of a row's bound: the sum of the players' private shares
 
 _UNBOUNDED = {"lower": -inf, "upper": inf, "min_total": -inf, "max_total": inf}
@@ -69,7 +69,7 @@ def player(name: str, spec: Fields, library: Library) -> Player:
     uses, share = ({row: part.numeric(row) for row in part} for part in map(spec.section, ("uses", "share")))
     start = spec.numeric("start", 0.0, flat=True)
     with spec.blame():
-        return Player(name, size, cost, region, uses, share, start)
+        return Player(name, size, cost, region, uses, share, start, spec.number("priority", 1.0))
 
 
 def _cost(spec: Fields, size: int, library: Library) -> Cost:

@@ -84,14 +84,14 @@ def solver(settings: Solver) -> dict[str, Any]:
 
 
 def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, Any]:
-    cost = given.cost.expanded if isinstance(given.cost, TotalsCost) else given.cost
+    cost = given.cost.stated()
+    cost = cost.expanded if isinstance(cost, TotalsCost) else cost
     try:
         parts = {"cost": _typed(cost, COSTS, refer), "set": _typed(given.set.stated(), SETS, refer)}
     except InputError as error:
         raise error.under("players", given.name) from None
-    return plain(
-        {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
-    )
+    data = {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
+    return plain(data if given.priority == 1 else data | {"priority": given.priority})
 
 
 def _typed(part: Any, kinds: dict[str, Any], refer: Callable[[Code], str]) -> dict[str, Any]:

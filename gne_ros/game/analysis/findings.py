@@ -12,6 +12,7 @@ from gne_ros.game.analysis.sampling import Samples, not_projections
 from gne_ros.game.analysis.verification import Miss, verify
 from gne_ros.game.analysis.whole import Whole, listed
 from gne_ros.game.arrays import Array
+from gne_ros.game.game import Game
 from gne_ros.game.sets import PythonSet
 
 Level = Literal["ok", "warning", "fail"]
@@ -101,13 +102,16 @@ def costs(whole: Whole) -> Iterator[Finding]:
         )
     else:
         yield Finding("convexity", "ok", f"every cost is convex in its player's own decision ({how})")
-    yield _monotonicity(constants(whole, samples), samples, whole.game.solver.method)
+    yield _monotonicity(constants(whole, samples), samples, whole.game)
 
 
-def _monotonicity(found: Constants, samples: Samples | None, method: str) -> Finding:
+def _monotonicity(found: Constants, samples: Samples | None, game: Game) -> Finding:
+    method = game.solver.method
     how = (
         f"sampled at {samples.pairs} pairs of points" if samples else "exact" if found.exact else "estimated"
     )
+    if any(player.priority != 1 for player in game.players.values()):
+        how += "; each cost times its priority"
     values = f"η = {found.eta:.6g}, θ = {found.theta:.6g} ({how})"
     level: Level = "ok"
     if found.sign > 0:

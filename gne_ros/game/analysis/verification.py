@@ -142,7 +142,7 @@ class _Point:
             alone, x = Whole(self._alone(player, span)), self.x[span]
             if (y := Search(alone, x, np.zeros(len(alone.rows))).equilibrium()) is not None:
                 slopes = np.array([alone.gradient(x + (node + 1) / 2 * (y - x)) for node in _NODES])
-                gain = float(_WEIGHTS @ slopes @ (x - y) / 2)
+                gain = float(_WEIGHTS @ slopes @ (x - y) / 2) / player.priority
                 move = self._worst([player.name], np.abs((y - x) / self.unit[span]).max(keepdims=True))
                 if worst[1] < gain < _HUGE and move.value > self.allowed:
                     worst = move, gain
@@ -165,4 +165,4 @@ class _Point:
             for row, left in zip(whole.game.constraints, room, strict=True)
             if row.name in player.uses
         ]
-        return Game([replace(player, cost=cost, share={})], rows, solver=whole.game.solver)
+        return Game([replace(player, cost=cost, share={}, priority=1.0)], rows, solver=whole.game.solver)

@@ -42,8 +42,9 @@ class ChargingBridge(Bridge):
 
     def __init__(self, config: PlayerConfig, charger: Charger, fleet: str = "", **keywords: Any) -> None:
         super().__init__(config, **keywords)
-        assert isinstance(config.player.cost, QuadraticCost)
-        self._price, self._slots, self._charger = config.player.cost.c, config.player.size, charger
+        cost = config.player.cost.stated()
+        assert isinstance(cost, QuadraticCost)
+        self._price, self._slots, self._charger = cost.c, config.player.size, charger
         self._settle = declare_amount(
             self, "settle", 0.5, "Seconds within which the robot obeys a lower setpoint, delivery included."
         )
