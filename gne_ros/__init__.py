@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gne_ros.game.sets import Ball, BoundedTotal, Box, Polytope, PythonSet, Simplex
     from gne_ros.game.solver import Noise, Solver, Steps
     from gne_ros.scenario.load import load
+    from gne_ros.scenario.save import save
     from gne_ros.simulation.faulty import Faults, simulate
     from gne_ros.simulation.perfect import solve
 
@@ -38,6 +39,7 @@ __all__ = [
     "Solver",
     "Steps",
     "load",
+    "save",
     "simulate",
     "solve",
 ]
@@ -50,6 +52,7 @@ _HOMES = (
     "simulation.perfect",
     "simulation.faulty",
     "scenario.load",
+    "scenario.save",
 )
 
 

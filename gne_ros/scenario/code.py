@@ -123,15 +123,16 @@ class Code:
         return self.function
 
 
-def origin(function: Callable[..., Any]) -> Code:
+def origin(function: Callable[..., Any], *key: str) -> Code:
     """Where another process finds this function."""
     if isinstance(function, Code):
         return function
     module, name = getattr(function, "__module__", ""), getattr(function, "__qualname__", "")
     if module == "__main__" or getattr(sys.modules.get(module), name, None) is not function:
-        raise InputError(
-            f"a file cannot name {function!r}: define it at the top level of an importable module"
-        )
+        what = f"the function {name}" if name else f"a {type(function).__name__} object"
+        what += " of the running script" * (module == "__main__")
+        mend = "Define it at the top level of an importable module, and pass its numbers in `params`"
+        raise InputError(f"a file cannot name {what}. {mend}", *key)
     return Code(function, None, module, name)
 
 

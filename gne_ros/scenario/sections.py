@@ -177,12 +177,3 @@ def refuse_other_kind(top: Fields, wanted: str) -> None:
     found = [(key, kind, command) for key, also, kind, command in kinds if key in top and also in top]
     if found and all(kind != wanted for _, kind, _ in found):
         raise InputError(f"this is {found[0][1]}, not {wanted}. Give it to {found[0][2]}", found[0][0])
-
-
-def plain(value: Any) -> Any:
-    """Arrays and tuples as the lists and numbers that a file holds."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if hasattr(value, "items"):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -18,7 +18,6 @@ from gne_ros.scenario.code import Code
 from gne_ros.scenario.document import VERSION
 from gne_ros.scenario.excerpt import excerpt
 from gne_ros.scenario.fingerprint import fingerprint
-from gne_ros.scenario.sections import plain
 
 MONITOR_FILE = "fleet-monitor.yaml"  # no player's name has a hyphen
 _HEADER = "# Written by gne split, which replaces this file unless it has been edited. Checksum: "
@@ -113,7 +112,7 @@ def _checksum(body: bytes) -> bytes:
 
 def _write(path: Path, data: dict[str, Any]) -> None:
     try:
-        body = write.dump(plain(data)).encode()
+        body = write.dump(data).encode()
     except InputError as error:
         raise error.under(path.name) from None
     path.write_bytes(_checksum(body) + body)

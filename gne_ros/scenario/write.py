@@ -1,11 +1,9 @@
 """A game's parts as the data of a file, and that data as YAML which reads back to the same numbers."""
 
-import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, fields
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import yaml
@@ -16,12 +14,8 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
 from gne_ros.scenario.code import Code, origin
-from gne_ros.scenario.document import VERSION
 from gne_ros.scenario.limits import MOST_BYTES, MOST_VALUES
-from gne_ros.scenario.sections import COSTS, SETS, SHARES, plain
-
-if TYPE_CHECKING:
-    from gne_ros.game.game import Game
+from gne_ros.scenario.sections import COSTS, SETS, SHARES
 
 _MOST_SPELLED_OUT = 300  # rows of a diagonal matrix; a larger one is written as {diag: ...}
 
@@ -44,23 +38,43 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 def dump(data: Any) -> str:
     """The text of a file, unless it would be too large to read back."""
-    if _count(data) > MOST_VALUES:
-        raise InputError(f"written out, it is past the limit of {MOST_VALUES:,} values for a file")
-    try:
-        text = yaml.dump(
-            data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
-        )
-    except yaml.representer.RepresenterError as error:
-        raise InputError(f"a file holds numbers, text, lists and mappings; not {error.args[-1]!r}") from None
+    data = plain(data)
+    check_room(count(data))
+    text = yaml.dump(
+        data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+    )
     if len(text.encode()) > MOST_BYTES:
         raise InputError(f"written out, it is past the limit of {MOST_BYTES // 2**20} MB for a file")
     return text
 
 
-def _count(data: Any) -> int:
+def check_room(values: int) -> None:
+    if values > MOST_VALUES:
+        raise InputError(f"written out, it is past the limit of {MOST_VALUES:,} values for a file")
+
+
+def count(data: Any) -> int:
+    """Of values, as a file's limit counts them."""
     if isinstance(data, dict):
-        return 1 + len(data) + sum(map(_count, data.values()))
-    return 1 + sum(map(_count, data)) if isinstance(data, list) else 1
+        return 1 + len(data) + sum(map(count, data.values()))
+    return 1 + sum(map(count, data)) if isinstance(data, list) else 1
+
+
+def plain(value: Any, *key: str | int) -> Any:
+    """As the numbers, text, lists and mappings that a file holds. Anything else is refused by its key."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if value.dtype.kind in "biuf" else plain(value.tolist(), *key)
+    if isinstance(value, Mapping):
+        if odd := [name for name in value if not isinstance(name, str)]:
+            raise InputError(f"a file's keys are text, and {odd[0]!r} is not", *key)
+        return {str(name): plain(item, *key, name) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, *key, k) for k, item in enumerate(value)]
+    if value is not None and type(value) not in (bool, int, float, str):
+        raise InputError(
+            f"a file holds numbers, text, lists and mappings; not a {type(value).__name__}", *key
+        )
+    return value
 
 
 def _compact(value: Any) -> Any:
@@ -86,31 +100,22 @@ def solver(settings: Solver) -> dict[str, Any]:
 def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, Any]:
     cost = given.cost.stated()
     cost = cost.expanded if isinstance(cost, TotalsCost) else cost
-    try:
-        parts = {"cost": _typed(cost, COSTS, refer), "set": _typed(given.set.stated(), SETS, refer)}
-    except InputError as error:
-        raise error.under("players", given.name) from None
+    parts = {
+        "cost": _typed(cost, COSTS, refer, "players", given.name, "cost"),
+        "set": _typed(given.set.stated(), SETS, refer, "players", given.name, "set"),
+    }
     data = {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
-    return plain(data if given.priority == 1 else data | {"priority": given.priority})
+    return plain(data if given.priority == 1 else data | {"priority": given.priority}, "players", given.name)
 
 
-def _typed(part: Any, kinds: dict[str, Any], refer: Callable[[Code], str]) -> dict[str, Any]:
+def _typed(part: Any, kinds: dict[str, Any], refer: Callable[[Code], str], *key: str) -> dict[str, Any]:
     names = [name for name, kind in kinds.items() if type(part) is kind]
     if not names:
-        raise InputError(f"a file cannot hold a {type(part).__name__}. Use PythonCost or PythonSet")
-    values = {field.name: getattr(part, field.name) for field in fields(part)}
-    written = {key: refer(origin(v)) if callable(v) else v for key, v in values.items() if v is not None}
-    return {"type": names[0], **(written if "params" in written else _compact(written))}
-
-
-def save(game: "Game", path: str | os.PathLike[str]) -> None:
-    """Write the game out in full as a scenario. Python files are named by their absolute paths."""
-    data = {
-        "version": VERSION,
-        "name": game.name,
-        "constraints": constraints(game.constraints),
-        "players": {name: player(each) for name, each in game.players.items()},
-        "multiplier_graph": {"edges": plain(list(game.multiplier_graph.edges(data="weight")))},
-        "solver": solver(game.solver),
-    }
-    Path(path).write_text(dump(data), encoding="utf-8")
+        raise InputError(f"a file cannot hold a {type(part).__name__}. Use PythonCost or PythonSet", *key)
+    written: dict[str, Any] = {"type": names[0]}
+    for name, value in ((field.name, getattr(part, field.name)) for field in fields(part)):
+        if callable(value):
+            written[name] = refer(origin(value, *key, name))
+        elif value is not None:
+            written[name] = value if name == "params" else _compact(value)
+    return written

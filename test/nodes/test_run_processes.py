@@ -14,10 +14,9 @@ import psutil
 import pytest
 from rig import EXPECTED, GNE, distance, gne, sharing, wait_for
 
-from gne_ros import Steps
+from gne_ros import Steps, save
 from gne_ros.bringup.loopback import Loopback
 from gne_ros.record import reader
-from gne_ros.scenario.write import save
 
 
 @contextmanager

@@ -6,9 +6,8 @@ import yaml
 from rig import EXPECTED, distance, gne, gne_json, shared, sharing
 from scipy.optimize import fsolve
 
-from gne_ros import Steps, load, simulate, solve
+from gne_ros import Steps, load, save, simulate, solve
 from gne_ros.record import reader
-from gne_ros.scenario.write import save
 
 
 def saved(game, folder):

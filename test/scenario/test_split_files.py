@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import gne_ros
 from gne_ros import Ball, Constraint, Game, InputError, Player, PythonCost, QuadraticCost, load
 from gne_ros.game.solver import TheoremSteps
 from gne_ros.protocol.machine import PlayerMachine
@@ -91,7 +92,7 @@ def test_every_bit_and_every_name_survives(tmp_path):
     config = load_player(split(game, tmp_path).players["null"])
     assert config.player.cost.c.tobytes() == c.tobytes()
     assert config.constraints == game.constraints and list(config.player.uses) == rows
-    write.save(game, tmp_path / "whole.yaml")
+    gne_ros.save(game, tmp_path / "whole.yaml")
     assert fingerprint(load(tmp_path / "whole.yaml")) == fingerprint(game)
 
 
