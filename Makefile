@@ -4,6 +4,7 @@
 # make test-install build a wheel of the last commit, install it elsewhere and run it
 # make bench        measure speed and memory
 # make lint         check style and types
+# make schema       write config/scenario.schema.json from the declarations of the keys
 # make test-jazzy   run the tests that start nodes on ROS 2 Jazzy, in .venv-jazzy
 # make test-oldest  run the other tests with the libraries of Ubuntu 24.04, in .venv-oldest
 # Each first runs `make setup`, which builds the environment and does nothing while that is up to date.
@@ -21,7 +22,7 @@ AS_ON_UBUNTU = INSTALL='-e ".[test]" -c requirements/ubuntu-24.04.txt'
 # The ROS 2 wheels set the library path once for a process and its children; each environment needs its own.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test hil bench lint test-install test-jazzy test-oldest
+.PHONY: setup demo test hil bench lint schema test-install test-jazzy test-oldest
 
 setup:
 	@sh scripts/setup-venv "$(PYTHON)" "$(VENV)" $(INSTALL)
@@ -43,6 +44,9 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+schema: setup
+	$(BIN)/python -m gne_ros.scenario.schema > config/scenario.schema.json
 
 test-install:
 	$(MAKE) test TESTS=test/install/test_installed.py JOBS=0

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gne_ros.bringup.plan import AnyPath, Process, monitor_process, pack
 from gne_ros.game.errors import InputError
-from gne_ros.scenario.fields import suggestion
+from gne_ros.scenario.values import suggestion
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game

@@ -18,7 +18,6 @@ from launch_ros.actions import Node
 from gne_ros.bringup.plan import Process, join_namespace
 from gne_ros.game.errors import InputError
 from gne_ros.scenario.document import opened
-from gne_ros.scenario.fields import Fields
 
 _RESPAWN_DELAY = 2.0  # seconds
 _PARAMETERS = "ros__parameters"
@@ -70,10 +69,10 @@ class Launch:
         if not self.text(name):
             return []
         with opened(self.path(name)) as top:
-            _check_parameters(top)
-            for key in top:
+            _check_parameters(top.data)
+            for key in top.data:
                 if (node := key.lstrip("/")) in _NODES:  # ROS would pass over it in silence
-                    raise top.error(f"this node is in the robot's namespace: write /**/{node}", key)
+                    raise InputError(f"this node is in the robot's namespace: write /**/{node}", key)
         return [os.path.abspath(self.path(name))]
 
     def count(self, name: str) -> int | None:
@@ -127,14 +126,14 @@ class Launch:
         )
 
 
-def _check_parameters(section: Fields) -> None:
-    for key in section:
-        if not isinstance(section.raw(key), dict) or (key == _PARAMETERS and not section.key):
-            raise section.error(
-                f"parameters go under a node's name, such as /**, and then `{_PARAMETERS}`", key
+def _check_parameters(section: dict[str, Any], *outer: str) -> None:
+    for key, value in section.items():
+        if not isinstance(value, dict) or (key == _PARAMETERS and not outer):
+            raise InputError(
+                f"parameters go under a node's name, such as /**, and then `{_PARAMETERS}`", *outer, key
             )
         if key != _PARAMETERS:
-            _check_parameters(section.section(key))
+            _check_parameters(value, *outer, key)
 
 
 def describe(

@@ -13,12 +13,12 @@ from gne_ros.game.differences import differenced
 from gne_ros.game.errors import InputError, UserCodeError
 from gne_ros.game.sets import Box, ConvexSet
 
-_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
+NAME_PATTERN = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}"
 
 
 def check_name(name: object, *key: str) -> None:
     """A player's name is also its ROS namespace, so it keeps to ROS's rules."""
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
+    if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
         mended = re.sub(r"[^A-Za-z0-9]+", "_", str(name)).strip("_")[:90]
         mended = mended if mended[:1].isalpha() else f"player_{mended}".rstrip("_")
         raise InputError(

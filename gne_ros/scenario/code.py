@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import Any
 
 from gne_ros.game.errors import InputError
-from gne_ros.scenario.fields import suggestion
+from gne_ros.scenario.values import suggestion
 
 
 class Library:

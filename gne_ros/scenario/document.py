@@ -9,16 +9,19 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from gne_ros.game.errors import InputError
-from gne_ros.scenario.fields import Fields, Real, Whole, Word, shown
+from gne_ros.scenario.keys import Key
+from gne_ros.scenario.kinds import NUMBER
 from gne_ros.scenario.limits import MOST_DEPTH, MOST_VALUES
 from gne_ros.scenario.source import Source
 from gne_ros.scenario.text import UNREADABLE, decoded, read_bytes
+from gne_ros.scenario.values import Real, Whole, Word, mapping, shown
 
 VERSION = 1
 
@@ -30,10 +33,39 @@ _REAL = re.compile(rf"[-+]?(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+]
 _SPECIAL = re.compile(r"[-+]?\.(?:inf|nan)", re.IGNORECASE)
 _WORDS = frozenset(("true", "false", "yes", "no", "on", "off", "null", "~"))
 _TAGS = (None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "map", "seq")))
+_KINDS = (  # two keys that mark a kind of file, its name, and what reads it
+    ("player", "fleet_size", "a player's file", "gne player"),
+    ("monitor", "game", "the monitor's file", "gne monitor"),
+    ("players", "version", "a scenario", "gne run, solve, check or split"),
+    ("model", "version", "a scenario", "gne run, solve, check or split"),
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file's top level."""
+
+    data: dict[str, Any]
+    source: Source
+
+    def read(self, keys: Key) -> Any:
+        return keys.read(self.data, self.source)
+
+    def take(self, name: str, key: Key) -> Any:
+        """One key, whatever the others are."""
+        return key.take(self.data, name, self.source)
+
+    def read_as(self, wanted: str, keys: Key) -> Any:
+        """A file of another kind or version is named as such, and not by its unknown keys."""
+        found = [kind for kind in _KINDS if kind[0] in self.data and kind[1] in self.data]
+        if found and all(kind != wanted for _, _, kind, _ in found):
+            raise InputError(f"this is {found[0][2]}, not {wanted}. Give it to {found[0][3]}", found[0][0])
+        self.take("version", VERSION_KEY.optional())
+        return self.read(keys)
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str]) -> Iterator[Fields]:
+def opened(path: str | os.PathLike[str]) -> Iterator[Document]:
     """The file's top level. An InputError inside the block gains the file's name and the key's line."""
     text = _text(Path(path))
     try:
@@ -46,16 +78,19 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Fields]:
     try:
         if data is None:
             raise InputError("the file is empty")
-        yield Fields(data, source=Source(Path(path).parent, builder.count))
+        yield Document(mapping(data), Source(Path(path).parent, builder.count))
     except InputError as error:
         raise InputError(f"{path}:{_line_of(error.key, text)}: {_printable(str(error))}") from None
 
 
-def check_version(top: Fields) -> None:
-    if "version" not in top:
-        raise top.error(f"this key is required, and missing. Add the line `version: {VERSION}`", "version")
-    if (version := top.number("version")) != VERSION:
-        raise top.error(f"this gne_ros reads version {VERSION}, not {version:g}", "version")
+def _check_version(version: float) -> None:
+    if version != VERSION:
+        raise InputError(f"this gne_ros reads version {VERSION}, not {version:g}")
+
+
+VERSION_KEY = Key(
+    NUMBER.then(_check_version).read, {"const": VERSION}, hint=f". Add the line `version: {VERSION}`"
+)
 
 
 def _text(path: Path) -> str:

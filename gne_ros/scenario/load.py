@@ -10,14 +10,45 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
 from gne_ros.game.graphs import SHAPES
 from gne_ros.models import Model
-from gne_ros.scenario import models, sections
+from gne_ros.scenario import sections
 from gne_ros.scenario.code import Library
-from gne_ros.scenario.document import check_version, opened
-from gne_ros.scenario.fields import Fields, suggestion
+from gne_ros.scenario.document import VERSION_KEY, opened
+from gne_ros.scenario.keys import TEXT, Key, Spec, at, choice, null, section
+from gne_ros.scenario.kinds import EDGES, players
+from gne_ros.scenario.models import MODEL
 from gne_ros.scenario.shipped import config_dir
+from gne_ros.scenario.values import is_mapping, suggestion
 
-KEYS = ("version", "name", "constraints", "players", "model", "multiplier_graph", "solver")
 _MOST_COMPLETE = 1000  # players on a complete graph
+
+
+def _edges(spec: Spec) -> Any:
+    if spec.type != "edges":
+        raise InputError("give either a type or edges, not both", "type")
+    return spec.edges
+
+
+_GRAPH = (
+    section(type=choice(*SHAPES), edges=EDGES.optional())
+    .stating(maxProperties=1)
+    .then(lambda spec: spec.type)
+    .unless(
+        lambda value: is_mapping(value) and "edges" in value,
+        section(type=Key(TEXT.read, {"const": "edges"}, "edges"), edges=EDGES).then(_edges),
+    )
+    .unless(lambda value: isinstance(value, str), choice(*SHAPES))
+    .unless(*null(None))
+)
+SCENARIO = section(
+    r"^x-|^\$schema$",
+    version=VERSION_KEY,
+    name=TEXT.optional(None),
+    constraints=sections.CONSTRAINTS,
+    players=players(section(**sections.PLAYER_KEYS)).optional(None),
+    model=MODEL.optional(None).about("A named game, in place of players and constraints"),
+    multiplier_graph=_GRAPH.optional(None).about("Who trades prices with whom; a ring by default"),
+    solver=sections.SOLVER,
+).stating(oneOf=[{"required": ["players"]}, {"required": ["model"], "not": {"required": ["constraints"]}}])
 
 
 def shipped() -> dict[str, Path]:
@@ -43,48 +74,27 @@ def load(scenario: str | os.PathLike[str]) -> Game:
     """Read a scenario. One that names Python functions runs their files."""
     path = find(scenario)
     with opened(path) as top:
-        sections.refuse_other_kind(top, "a scenario")
-        if "version" in top:
-            check_version(top)
-        top.only(*KEYS, *(key for key in top if key == "$schema" or key.startswith("x-")))
-        check_version(top)
-        name, solver = top.text("name", path.stem), sections.solver(top)
-        model = _named(top) if "model" in top else _written_out(top, Library(path.parent))
-        if top.raw("multiplier_graph", None) is not None:
-            model = replace(model, graph=_graph(top, len(model.players)))
-        return model.game(name, solver)
+        for key in ("players", "constraints"):
+            if key in top.data and "model" in top.data:
+                raise InputError("the model makes these. Remove either this section or `model`", key)
+        spec = top.read_as("a scenario", SCENARIO)
+        model = spec.model or _written_out(spec, Library(path.parent))
+        if spec.multiplier_graph == "complete" and len(model.players) > _MOST_COMPLETE:
+            cause = f"a complete graph is limited to {_MOST_COMPLETE:,} players. List edges"
+            raise InputError(cause, "multiplier_graph")
+        if spec.multiplier_graph is not None:
+            model = replace(model, graph=spec.multiplier_graph)
+        return model.game(path.stem if spec.name is None else spec.name, spec.solver)
 
 
-def _named(top: Fields) -> Model:
-    for key in ("players", "constraints"):
-        if key in top:
-            raise top.error("the model makes these. Remove either this section or `model`", key)
-    if isinstance(top.raw("model"), str):
-        raise top.error("expected the model's keys, its name among them: {type: ...}", "model")
-    spec = top.section("model")
-    with spec.blame():
-        return models.build(spec)
-
-
-def _written_out(top: Fields, library: Library) -> Model:
-    rows = sections.constraints(top)
-    specs = top.players("players", *sections.PLAYER_KEYS)
-    sections.sizes([spec for _, spec in specs], Rows(rows))
-    return Model([sections.player(name, spec, library) for name, spec in specs], rows)
-
-
-def _graph(top: Fields, players: int) -> Any:
-    if isinstance(top.raw("multiplier_graph"), str):
-        shape = top.choice("multiplier_graph", SHAPES)
-    else:
-        spec = top.section("multiplier_graph", "type", "edges")
-        if "edges" in spec:
-            if "type" in spec and spec.text("type") != "edges":
-                raise spec.error("give either a type or edges, not both", "type")
-            return spec.pairs("edges")
-        shape = spec.choice("type", SHAPES)
-    if shape == "complete" and players > _MOST_COMPLETE:
-        raise top.error(
-            f"a complete graph is limited to {_MOST_COMPLETE:,} players. List edges", "multiplier_graph"
-        )
-    return shape
+def _written_out(spec: Spec, library: Library) -> Model:
+    if spec.players is None:
+        raise InputError("this key is required, and missing", "players")
+    sections.check_room(
+        {("players", name): own for name, own in spec.players.items()}, Rows(spec.constraints)
+    )
+    made = []
+    for name, own in spec.players.items():
+        with at("players", name):
+            made.append(sections.player(name, own, library))
+    return Model(made, spec.constraints)

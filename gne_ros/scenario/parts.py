@@ -10,16 +10,55 @@ from typing import Any
 from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
+from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player, check_name
 from gne_ros.game.solver import Solver, TheoremSteps, without_unset
 from gne_ros.game.views import PlayerConfig, Topology
 from gne_ros.scenario import sections
 from gne_ros.scenario.code import Library
-from gne_ros.scenario.document import check_version, opened
-from gne_ros.scenario.fields import Fields, is_null, suggestion
-from gne_ros.scenario.limits import MOST_PLAYERS, MOST_SIZE
+from gne_ros.scenario.document import VERSION_KEY, opened
+from gne_ros.scenario.keys import TEXT, Spec, at, named, section
+from gne_ros.scenario.kinds import DATA, EDGES, NAMES, number, whole
+from gne_ros.scenario.limits import MOST_PLAYERS
+from gne_ros.scenario.values import is_mapping, is_null, suggestion
 
-_COMMON = ("version", "game", "constraints", "solver", "settings")
+
+def _without_theorem(solver: Solver) -> Solver:
+    if solver.steps != "theorem":
+        return solver
+    if solver.method == "auto":  # which ignores steps
+        return replace(solver, steps=None)
+    cause = "the theorem needs the whole game. Write {delta: ...}, as `gne split` does, or tau, nu and sigma"
+    raise InputError(cause, "steps")
+
+
+_SIZES = named(sections.SIZE, check=check_name).optional({})
+_COMMON = {
+    "version": VERSION_KEY,
+    "game": TEXT,
+    "constraints": sections.CONSTRAINTS,
+    "solver": sections.SOLVER.then(_without_theorem),
+    "settings": DATA.optional({}),
+}
+_PLAYER_FILE = section(
+    **_COMMON,
+    fleet_size=whole(1, MOST_PLAYERS),
+    player=section(name=TEXT, **sections.PLAYER_KEYS),
+    reads=_SIZES,
+    neighbours=NAMES.then(lambda names: dict.fromkeys(names, 1.0))
+    .unless(lambda value: is_mapping(value) or is_null(value), named(number(above=0)))
+    .optional({}),
+    code=named(TEXT).optional({}),
+)
+_MONITOR_FILE = section(
+    **_COMMON,
+    monitor=section(
+        name=TEXT.optional(None),
+        sizes=_SIZES,
+        multiplier_edges=EDGES.optional(None),
+        interference_edges=EDGES.optional(None),
+    ),
+)
 
 
 def game_id(game: str, fleet_size: int, constraints: Sequence[Constraint], solver: Solver) -> str:
@@ -37,132 +76,90 @@ def game_id(game: str, fleet_size: int, constraints: Sequence[Constraint], solve
 
 def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
     with opened(path) as top:
-        sections.refuse_other_kind(top, "a player's file")
-        check_version(top)
-        top.only(*_COMMON, "fleet_size", "player", "reads", "neighbours", "code")
-        game, fleet_size = top.text("game"), top.whole("fleet_size", least=1, most=MOST_PLAYERS)
-        named, solver = Rows(sections.constraints(top)), _solver(top)
-        rows = tuple(named.single.values())
-        top.raw("player")
-        spec, code = top.section("player", "name", *sections.PLAYER_KEYS), top.section("code")
-        check_name(name := spec.text("name"), "player", "name")
-        sections.sizes([spec], named)
-        library = Library(Path(path).parent, {file: code.text(file) for file in code} or None)
-        player = sections.player(name, spec, library)
-        with spec.blame():
-            player = named.lowered(player)
-        _check_rows(spec, player, rows)
-        reads, neighbours = _reads(top, player), _neighbours(top, name, fleet_size)
-        if len({name, *reads, *neighbours}) > fleet_size:
-            raise top.error(f"this file alone names {len({name, *reads, *neighbours})} players", "fleet_size")
-        identity = game_id(game, fleet_size, rows, solver)
-        return PlayerConfig(identity, fleet_size, player, rows, reads, neighbours, solver)
+        spec = top.read_as("a player's file", _PLAYER_FILE)
+        rows, name, fleet_size = Rows(spec.constraints), spec.player.name, spec.fleet_size
+        check_name(name, "player", "name")
+        sections.check_room({("player",): spec.player}, rows)
+        with at("player"):
+            player = rows.lowered(
+                sections.player(name, spec.player, Library(Path(path).parent, spec.code or None))
+            )
+        for row in (single := tuple(rows.single.values())):
+            if row.bound is None and row.name not in player.share:
+                cause = f"the row {row.name!r} has no bound, so give this player's share of it"
+                raise InputError(cause, "player", "share")
+        reads = _reads(spec.reads, player)
+        with at("neighbours"):
+            _check_neighbours(spec.neighbours, name, fleet_size)
+        if (count := len({name, *reads, *spec.neighbours})) > fleet_size:
+            raise InputError(f"this file alone names {count} players", "fleet_size")
+        identity = game_id(spec.game, fleet_size, single, spec.solver)
+        return PlayerConfig(identity, fleet_size, player, single, reads, spec.neighbours, spec.solver)
 
 
 def load_monitor(path: str | os.PathLike[str]) -> Topology:
     with opened(path) as top:
-        sections.refuse_other_kind(top, "the monitor's file")
-        check_version(top)
-        top.only(*_COMMON, "monitor").raw("monitor")
-        game, rows, solver = (
-            top.text("game"),
-            tuple(Rows(sections.constraints(top)).single.values()),
-            _solver(top),
-        )
-        spec = top.section("monitor", "name", "sizes", "multiplier_edges", "interference_edges")
-        sizes = _sizes(spec.section("sizes"))
-        if not sizes:
-            raise spec.error("list every player with the size of its decision: {rover_a: 2, ...}", "sizes")
-        edges = tuple((a, b, *(weight or [1.0])) for a, b, *weight in _edges(spec, "multiplier_edges", sizes))
-        reads = tuple(edge[:2] for edge in _edges(spec, "interference_edges", sizes))
-        if len(sizes) > 1:
-            spec.raw("multiplier_edges")
-        identity, name = game_id(game, len(sizes), rows, solver), spec.text("name", game)
+        spec = top.read_as("the monitor's file", _MONITOR_FILE)
+        view, rows = spec.monitor, tuple(Rows(spec.constraints).single.values())
+        with at("monitor"):
+            _check_view(view)
+        edges = tuple((a, b, *(weight or [1.0])) for a, b, *weight in view.multiplier_edges or ())
+        reads = None if view.interference_edges is None else tuple(e[:2] for e in view.interference_edges)
+        identity, name = game_id(spec.game, len(view.sizes), rows, spec.solver), view.name
         return Topology(
-            identity, name, sizes, rows, edges, reads if "interference_edges" in spec else None, solver
+            identity, spec.game if name is None else name, view.sizes, rows, edges, reads, spec.solver
         )
 
 
 def load_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """What a model tells the robot's bridge, or the monitor, beyond the game."""
     with opened(path) as top:
-        check_version(top)
-        return top.plain("settings")
+        top.take("version", VERSION_KEY)
+        return top.take("settings", DATA.optional({}))
 
 
-def _solver(top: Fields) -> Solver:
-    solver = sections.solver(top)
-    if solver.steps == "theorem" and solver.method == "auto":  # which ignores steps
-        return replace(solver, steps=None)
-    if solver.steps == "theorem":
-        cause = (
-            "the theorem needs the whole game. Write {delta: ...}, as `gne split` does, or tau, nu and sigma"
-        )
-        raise top.error(cause, "solver", "steps")
-    return solver
-
-
-def _check_rows(spec: Fields, player: Player, rows: Sequence[Constraint]) -> None:
-    for row in rows:
-        if row.bound is None and row.name not in player.share:
-            raise spec.error(f"the row {row.name!r} has no bound, so give this player's share of it", "share")
-
-
-def _sizes(spec: Fields) -> dict[str, int]:
-    for name in spec:
-        check_name(name, *map(str, spec.key), name)
-    return {name: spec.whole(name, least=1, most=MOST_SIZE) for name in spec}
-
-
-def _reads(top: Fields, player: Player) -> dict[str, int]:
-    stated, cost = _sizes(top.section("reads")), player.cost
-    reads = {}
+def _reads(stated: Mapping[str, int], player: Player) -> dict[str, int]:
+    cost, reads = player.cost, {}
     for other in cost.neighbours():
-        where = (
-            "player",
-            "cost",
-            *(("coupling", other) if isinstance(cost, QuadraticCost) else ("depends_on",)),
-        )
-        check_name(other, *where)
+        own = ("coupling", other) if isinstance(cost, QuadraticCost) else ("depends_on",)
+        check_name(other, *(where := ("player", "cost", *own)))
         if other == player.name:
-            raise top.error("a player's own decision is x, not a neighbour's: leave its name out", *where)
+            raise InputError("a player's own decision is x, not a neighbour's: leave its name out", *where)
         if isinstance(cost, QuadraticCost):
             reads[other] = cost.coupling[other].shape[1]
             if stated.get(other, reads[other]) != reads[other]:
-                raise top.error(f"the coupling block has {reads[other]} column(s)", "reads", other)
+                raise InputError(f"the coupling block has {reads[other]} column(s)", "reads", other)
         elif other in stated:
             reads[other] = stated[other]
         else:
-            raise top.error(f"give the size of {other}'s decision, as in `reads: {{{other}: 1}}`", *where)
+            raise InputError(f"give the size of {other}'s decision, as in `reads: {{{other}: 1}}`", *where)
     for other in stated.keys() - reads.keys():
-        raise top.error(
+        raise InputError(
             "the cost does not read this player. Remove it, or add it to the cost", "reads", other
         )
     return reads
 
 
-def _neighbours(top: Fields, name: str, fleet_size: int) -> dict[str, float]:
-    given = top.raw("neighbours", None)
-    if isinstance(given, dict) or is_null(given):
-        spec = top.section("neighbours")
-        weights = {other: spec.number(other, above=0) for other in spec}
-    else:
-        weights = dict.fromkeys(top.names("neighbours"), 1.0)
-    for other in weights:
-        check_name(other, "neighbours", other)
-    if name in weights:
-        raise top.error("a player is not its own neighbour: leave its name out", "neighbours", name)
-    if fleet_size > 1 and not weights:
-        raise top.error("list this player's neighbours on the multiplier graph: [rover_b, ...]", "neighbours")
-    return weights
+def _check_neighbours(neighbours: Mapping[str, float], name: str, fleet_size: int) -> None:
+    for other in neighbours:
+        check_name(other, other)
+    if name in neighbours:
+        raise InputError("a player is not its own neighbour: leave its name out", name)
+    if fleet_size > 1 and not neighbours:
+        raise InputError("list this player's neighbours on the multiplier graph: [rover_b, ...]")
 
 
-def _edges(spec: Fields, key: str, players: Mapping[str, int]) -> list[tuple[Any, ...]]:
-    edges = spec.pairs(key, [])
-    for k, edge in enumerate(edges):
-        for end in edge[:2]:
-            if end not in players:
-                raise spec.error(f"there is no player named {end!r}. {suggestion(end, players)}", key, k)
-        if edge[0] == edge[1] or min(edge[2:], default=1) <= 0:
-            raise spec.error("an edge joins two different players, with a weight above 0", key, k)
-    return edges
+def _check_view(view: Spec) -> None:
+    if not view.sizes:
+        raise InputError("list every player with the size of its decision: {rover_a: 2, ...}", "sizes")
+    if len(view.sizes) > 1 and view.multiplier_edges is None:
+        raise InputError("this key is required, and missing", "multiplier_edges")
+    for key in ("multiplier_edges", "interference_edges"):
+        for k, edge in enumerate(getattr(view, key) or ()):
+            for end in edge[:2]:
+                if end not in view.sizes:
+                    raise InputError(
+                        f"there is no player named {end!r}. {suggestion(end, view.sizes)}", key, k
+                    )
+            if edge[0] == edge[1] or min(edge[2:], default=1) <= 0:
+                raise InputError("an edge joins two different players, with a weight above 0", key, k)

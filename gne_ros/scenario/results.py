@@ -1,5 +1,6 @@
 """Reads a result to be checked: the output of `--json`, or a recorded run."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from gne_ros.game.arrays import Array, vector
@@ -7,7 +8,9 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
 from gne_ros.record import layout, reader
 from gne_ros.scenario.document import opened
-from gne_ros.scenario.fields import Fields, suggestion
+from gne_ros.scenario.keys import named
+from gne_ros.scenario.kinds import NUMBER, VECTOR
+from gne_ros.scenario.values import suggestion
 
 
 def load_result(path: Path, game: Game) -> tuple[dict[str, Array], dict[str, float]]:
@@ -18,20 +21,24 @@ def load_result(path: Path, game: Game) -> tuple[dict[str, Array], dict[str, flo
         if not path.exists():
             raise InputError(f"{run}: the run stopped before it had a result")
     with opened(path) as top:
-        top.raw("decisions")
-        decisions, multipliers = top.section("decisions"), top.section("multipliers")
-        _same_names(decisions, list(game.players), "player")
-        _same_names(multipliers, [row.name for row in game.constraints], "constraint")
-        with decisions.blame():
-            x = {name: vector(decisions.numeric(name), p.size, name) for name, p in game.players.items()}
-        return x, {row: multipliers.number(row) for row in multipliers}
+        decisions = top.take("decisions", named(VECTOR))
+        multipliers = top.take("multipliers", named(NUMBER).optional({}))
+        _same_names(decisions, game.players, "player", "decisions")
+        _same_names(
+            multipliers, dict.fromkeys(row.name for row in game.constraints), "constraint", "multipliers"
+        )
+        return {
+            name: vector(decisions[name], p.size, "decisions", name) for name, p in game.players.items()
+        }, multipliers
 
 
-def _same_names(given: Fields, names: list[str], kind: str) -> None:
-    known = set(names)
+def _same_names(given: Collection[str], names: Collection[str], kind: str, key: str) -> None:
     for name in given:
-        if name not in known:
+        if name not in names:
             mend = suggestion(name, names) if names else ""
-            raise given.error(f"the scenario has no such {kind}. Is this another game's result? {mend}", name)
+            raise InputError(
+                f"the scenario has no such {kind}. Is this another game's result? {mend}", key, name
+            )
     for name in names:
-        given.raw(name)
+        if name not in given:
+            raise InputError("this key is required, and missing", key, name)

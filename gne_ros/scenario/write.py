@@ -15,7 +15,7 @@ from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
 from gne_ros.scenario.code import Code, origin
 from gne_ros.scenario.limits import MOST_BYTES, MOST_VALUES
-from gne_ros.scenario.sections import COSTS, SETS, SHARES
+from gne_ros.scenario.sections import SHARES, TYPES
 
 _MOST_SPELLED_OUT = 300  # rows of a diagonal matrix; a larger one is written as {diag: ...}
 
@@ -101,18 +101,17 @@ def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, 
     cost = given.cost.stated()
     cost = cost.expanded if isinstance(cost, TotalsCost) else cost
     parts = {
-        "cost": _typed(cost, COSTS, refer, "players", given.name, "cost"),
-        "set": _typed(given.set.stated(), SETS, refer, "players", given.name, "set"),
+        "cost": _typed(cost, refer, "players", given.name, "cost"),
+        "set": _typed(given.set.stated(), refer, "players", given.name, "set"),
     }
     data = {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
     return plain(data if given.priority == 1 else data | {"priority": given.priority}, "players", given.name)
 
 
-def _typed(part: Any, kinds: dict[str, Any], refer: Callable[[Code], str], *key: str) -> dict[str, Any]:
-    names = [name for name, kind in kinds.items() if type(part) is kind]
-    if not names:
+def _typed(part: Any, refer: Callable[[Code], str], *key: str) -> dict[str, Any]:
+    if type(part) not in TYPES:
         raise InputError(f"a file cannot hold a {type(part).__name__}. Use PythonCost or PythonSet", *key)
-    written: dict[str, Any] = {"type": names[0]}
+    written: dict[str, Any] = {"type": TYPES[type(part)]}
     for name, value in ((field.name, getattr(part, field.name)) for field in fields(part)):
         if callable(value):
             written[name] = refer(origin(value, *key, name))

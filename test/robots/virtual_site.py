@@ -11,7 +11,7 @@ from functools import partial
 from gne_ros.protocol.messages import Equilibrium
 from gne_ros.robots.handover import Handover
 from gne_ros.scenario import models
-from gne_ros.scenario.fields import Fields
+from gne_ros.scenario.source import Source
 from gne_ros.simulation.faults import Faults
 from gne_ros.simulation.network import VirtualFleet
 
@@ -96,7 +96,7 @@ class Site:
             "slot_length": SLOT_LENGTH,
             "site_limit": self.first_limit,
         }
-        model = models.build(Fields(spec | {"robots": robots}))
+        model = models.MODEL.read(spec | {"robots": robots}, Source())
         # Each robot has prices of its own, so that power changes hands from one slot to the next.
         players = [
             replace(player, cost=replace(player.cost, c=[self.draw.uniform(0, 0.4) for _ in range(SLOTS)]))

@@ -129,7 +129,8 @@ def test_a_bad_file_is_named_with_its_line(save, gne, name, content, says):
         ("c: {diag: [1, 2]}", "c.diag: "),
         ("Q: {diag: [1, 2, 3]}", "Q: expected a 2 x 2 matrix, found 3 x 3"),
         ("Q: {diag: [[1, 0], [0, 1]]}", r"Q.diag: expected 2 numbers, found shape \(2, 2\)"),
-        ("Q: {diag: [1, 2], file: c.csv}", "Q.file: "),
+        ("Q: {diag: [1, 2], file: c.csv}", "Q.diag: unknown key"),
+        ("Q: {flie: c.csv}", "Q.flie: unknown key. Did you mean 'file'"),
         ("Q: {diag: {file: long.npy}}", "Q.diag: .*50,000,000 matrix entries"),
     ],
 )

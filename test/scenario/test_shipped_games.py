@@ -1,7 +1,6 @@
 """The shipped scenarios against published values and independent solves; the generators; the schema."""
 
 import json
-from dataclasses import fields
 from pathlib import Path
 
 import daqp
@@ -12,14 +11,13 @@ import pytest
 import yaml
 from scipy.optimize import least_squares
 
-from gne_ros import Solver, load, solve
+from gne_ros import load, solve
 from gne_ros.game.stack import linear_gradient
 from gne_ros.models import cournot
 from gne_ros.models.graphs import random_graph
-from gne_ros.scenario import sections
 from gne_ros.scenario.fingerprint import fingerprint
-from gne_ros.scenario.load import KEYS, shipped
-from gne_ros.scenario.models import MODELS
+from gne_ros.scenario.load import shipped
+from gne_ros.scenario.schema import schema_text
 from gne_ros.scenario.shipped import config_dir
 
 EXPECTED = yaml.safe_load((Path(__file__).parents[1] / "expected.yaml").read_text())
@@ -181,15 +179,6 @@ def test_the_schema_finds_mistakes(old, new):
         jsonschema.validate(yaml.safe_load(shipped()["harker"].read_text().replace(old, new)), SCHEMA)
 
 
-def test_the_schema_has_the_readers_keys():
-    def kinds(name):
-        cases = [case["then"]["properties"] for case in SCHEMA["definitions"][name]["allOf"]]
-        return {case["type"]["const"]: set(case) - {"type"} for case in cases}
-
-    top = SCHEMA["properties"]
-    assert set(top) == {*KEYS, "$schema"}
-    assert set(top["players"]["additionalProperties"]["properties"]) == set(sections.PLAYER_KEYS)
-    assert set(top["solver"]["properties"]) == {field.name for field in fields(Solver)}
-    assert set(kinds("model")) == set(MODELS)
-    for name, classes in (("set", sections.SETS), ("cost", sections.COSTS)):
-        assert kinds(name) == {key: {field.name for field in fields(kind)} for key, kind in classes.items()}
+def test_the_shipped_schema_follows_from_the_keys():
+    assert json.loads(schema_text()) == SCHEMA, "run `make schema`"
+    jsonschema.Draft7Validator.check_schema(SCHEMA)

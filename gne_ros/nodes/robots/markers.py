@@ -3,10 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+from gne_ros.game.errors import InputError
 from gne_ros.game.result import Result
 from gne_ros.nodes import wire
+from gne_ros.scenario.document import opened
+from gne_ros.scenario.keys import TEXT, section
+from gne_ros.scenario.kinds import EDGES
 from gne_ros.scenario.parts import load_settings
 
+_SETTINGS = section(model=TEXT, frame=TEXT.optional("map"), links=EDGES)
 _GOAL, _LABEL = (0.1, 0.45, 0.9), (0.95, 0.95, 0.95)
 _SLACK, _TAUT = (0.6, 0.6, 0.6), (0.95, 0.5, 0.1)
 
@@ -17,13 +22,11 @@ def attach(monitor: Any, file: Path) -> None:
         return
     from visualization_msgs.msg import MarkerArray
 
-    from gne_ros.scenario.document import opened
-
     with opened(file) as top:
-        settings = top.section("settings", "model", "frame", "links")
-        frame, links = settings.text("frame", "map"), [link[:2] for link in settings.pairs("links")]
+        settings = top.take("settings", _SETTINGS)
+        frame, links = settings.frame, [link[:2] for link in settings.links]
         if unknown := {name for link in links for name in link} - monitor.topology.sizes.keys():
-            raise settings.error(f"there is no player named {min(unknown)!r}", "links")
+            raise InputError(f"there is no player named {min(unknown)!r}", "settings", "links")
     publisher = monitor.create_publisher(MarkerArray, "gne/markers", wire.LATCHED)
 
     def draw(result: Result) -> None:
