@@ -180,7 +180,9 @@ def test_any_value_in_any_place_loads_or_is_refused(save):
                 yield from places(node[key])
 
     rng, refused = random.Random(0), 0
-    texts = [GAME] * 4 + [path.read_text() for name, path in shipped().items() if name != "cournot20"]
+    texts = [GAME] * 4 + [
+        path.read_text() for name, path in shipped().items() if name not in ("cournot20", "convoy")
+    ]
     sources = [json.dumps(yaml.safe_load(text)) for text in texts]
     junk = [None, "", "x", True, -1, 0, 1e30, 10**200, [], {}, [[]], [None], [[1], 2], {"a": 1}, [{"a": []}]]
     for _ in range(300):

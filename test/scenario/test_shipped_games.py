@@ -33,8 +33,15 @@ def model_of(name):
     return yaml.safe_load(shipped()[name].read_text())["model"]
 
 
-def test_every_shipped_scenario_is_checked_below():
-    assert set(shipped()) == {*EXPECTED, "rate_control", "demand_response", "charging", "formation"}
+def test_every_shipped_scenario_is_checked():
+    elsewhere = {"convoy"}  # in test_convoy.py
+    assert set(shipped()) - elsewhere == {
+        *EXPECTED,
+        "rate_control",
+        "demand_response",
+        "charging",
+        "formation",
+    }
 
 
 @pytest.mark.parametrize("name", EXPECTED)
