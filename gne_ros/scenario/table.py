@@ -32,6 +32,7 @@ _PLAIN = {mark: str.maketrans(mark, ".", other + _SPACERS) for mark, other in _O
 _SPOILT = re.compile(
     r"\W{0,3}\d[\d.,\s]*\D{0,4}|\D*\d+[.,]\d+|#[A-Z#/0]+[!?]?|(?i:nan|n/?a|null|none|true|false)|[-?]"
 )
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
 _TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
 
@@ -112,6 +113,10 @@ def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:
     labels = [row.cells[margin] for row in body]
     cornered = header and len(header.cells) == len(body[0].cells) and not header.cells[margin]
     labelled = all(map(_is_words, labels)) or bool(cornered and _is_count(labels))
+    if labelled and _TOTAL.fullmatch(labels[-1]):
+        raise TableError(
+            body[-1].line, f"the row {labels[-1]!r} seems to sum the others. Remove or rename it"
+        )
     return [_Row(line, cells[margin + labelled :]) for line, cells in body]
 
 

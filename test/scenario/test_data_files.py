@@ -89,6 +89,7 @@ REFUSED = [  # the file's name, its content, what follows its name in the messag
     ("c.csv", "5%\n1\n2", ":1: expected a number, found '5%'. Write the number alone"),
     ("c.csv", "#DIV/0!\n1\n2", ":1: expected a number, found '#DIV/0!'"),
     ("c.csv", "x\nabout 1.5\n1\n2", ":2: expected a number"),
+    ("c.csv", "a,1\nTotal,1", ":2: the row 'Total' seems to sum"),
     ("c.csv", "NaN\n1\n2", ":1: expected a number, found 'NaN'"),
     ("c.csv", "1\n2\nsum", ":3: expected a number, found 'sum'"),
     ("c.csv", "1\n1e200", ":2: a number may be at most"),
