@@ -116,7 +116,7 @@ def _range(name: str, sides: list[Constraint]) -> list[Constraint]:
 def _coefficients(given: Array, rows: list[str], size: int, name: str) -> dict[str, Array]:
     """By row. Of a list's rows, the player uses only those in which it has a coefficient."""
     if len(rows) == 1:
-        return {rows[0]: vector(given, size, "uses", name)}
+        return {rows[0]: given if given.shape == (size,) else vector(given, size, "uses", name)}
     if given.size == 1 and len(rows) != size:
         cause = f"one number stands for that times the identity, but this list has {len(rows)} rows"
         raise InputError(

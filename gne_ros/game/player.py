@@ -31,7 +31,7 @@ def check_name(name: object, *key: str) -> None:
 def _coefficients(given: Any, size: int, row: str) -> Array:
     """A vector for one row; else a matrix or a number, which only the game can check against its rows."""
     array = numbers(given, "uses", row)
-    if array.ndim == 0 and size > 1:
+    if array.shape == (size,) or (array.ndim == 0 and size > 1):
         return array
     if array.ndim < 2 and size > 1:
         return vector(array, size, "uses", row)

@@ -20,4 +20,4 @@ def side_by_side(games):
 
 def test_run_gives_every_answer(tmp_path):
     worked = side_by_side(WORKED.values())
-    worked.check(gne_json("run", worked.write(tmp_path)))
+    worked.check(gne_json("run", worked.write(tmp_path), "--processes", 2))
