@@ -57,6 +57,7 @@ class Loopback:
             "FASTDDS_DEFAULT_PROFILES_FILE": profile,
             "FASTRTPS_DEFAULT_PROFILES_FILE": profile,
             "SKIP_DEFAULT_XML_FILE": "1",  # a profile in the working folder
+            "GNE_ROS_REJOIN": "0",  # the host's other addresses do not matter
         }
 
     def adopt(self) -> None:

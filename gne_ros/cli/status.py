@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import os
 import re
 import sys
 from typing import TYPE_CHECKING, Any
@@ -36,6 +37,8 @@ def main(args: argparse.Namespace) -> int:
     namespace = join_namespace(args.namespace)
     if not args.timeout > 0:
         raise InputError(f"must be above 0, found {args.timeout:g}", "--timeout")
+    if os.environ.get("ROS_DISCOVERY_SERVER"):  # it tells a plain client only of the topics that it uses
+        os.environ["ROS_SUPER_CLIENT"] = "TRUE"
     require_ros()
     from gne_ros.nodes.spin import spin
     from gne_ros.nodes.standing import listed, standing

@@ -6,16 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rclpy.node import Node
-
 from gne_ros import msg
 from gne_ros.game.result import Result
 from gne_ros.game.views import Topology
 from gne_ros.nodes import wire
 from gne_ros.nodes.alarm import Alarm
+from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.nodes.spin import declare, stop
 from gne_ros.nodes.standing import Standing, listed, standing
-from gne_ros.protocol.messages import State
+from gne_ros.protocol.messages import PlayerStatus, State
 from gne_ros.protocol.observer import Observer, Progress
 from gne_ros.record.writer import Recorder
 
@@ -25,7 +24,7 @@ _LOG = 1.0  # seconds between log lines of progress
 _SILENCE = 4.0  # seconds; a player whose epoch has not ended reports more often than this
 
 
-class MonitorNode(Node):
+class MonitorNode(RoamingNode):
     """Publishes, logs and records the fleet's progress.
 
     `output` and `exit_on_convergence` are the defaults of the parameters so named. Each of `on_progress` is
@@ -68,8 +67,11 @@ class MonitorNode(Node):
         self._unfinished = True
         self._logged: Progress | None = None
         self._next_log = 0.0
+        self.at_each_join(self._join)
+
+    def _join(self) -> None:
         self._publisher = self.create_publisher(msg.Convergence, "gne/convergence", wire.LATCHED)
-        for name in topology.sizes:
+        for name in self.topology.sizes:
             self.create_subscription(msg.PlayerStatus, f"{name}/gne/status", self._hear, wire.STATUS_READER)
         self._alarm = Alarm(self, self._review)
         self._alarm.set(time.monotonic() + _SILENCE)
@@ -89,6 +91,8 @@ class MonitorNode(Node):
 
     def _hear(self, message: Any) -> None:
         now, status = time.monotonic(), wire.from_ros(message)
+        if _is_history(status, self.observer.statuses.get(status.sender)):
+            return
         if (
             status.game != self.topology.game_id
             and status.sender in self.topology.sizes.keys() - self._strangers
@@ -180,3 +184,12 @@ class MonitorNode(Node):
         if self.progress:
             message.epoch, message.round = int(self.progress.epoch), int(self.progress.round)
         self._publisher.publish(message)
+
+
+def _is_history(status: PlayerStatus, last: PlayerStatus | None) -> bool:
+    """DDS tells a player's last statuses again whenever the two meet anew."""
+    if last is None or last.session != status.session:
+        return False
+    if status.epoch != last.epoch:
+        return status.epoch < last.epoch
+    return State(last.state).ended and status.state in (State.STARTING, State.SOLVING, State.STALLED)

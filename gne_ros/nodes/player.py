@@ -21,6 +21,7 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import cdr, wire
 from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.health import Health
+from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.mailbox import Source
@@ -29,9 +30,10 @@ from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoin
 _HEARTBEAT = 1.0  # seconds between diagnostics
 _HOLD = 10  # times the lag
 _LONGEST_HOLD = 5.0  # seconds
+_WAY_TO = {"inactive": ("configure",), "active": ("configure", "activate"), "finalized": ("shutdown",)}
 
 
-class PlayerNode(LifecycleNode):
+class PlayerNode(RoamingNode, LifecycleNode):
     """One player. Configured, it has a `machine`; active, it plays; cleaned up, it forgets as in a restart.
 
     `fleet` is the namespace that holds the players' own. The keywords go to rclpy: see `spin.place`.
@@ -50,7 +52,15 @@ class PlayerNode(LifecycleNode):
         autostart = declare(
             self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
         )
+        self._status = msg.PlayerStatus()
+        self._latched: dict[type, Any] = {}  # the last that each outlet has published
+        self.at_each_join(partial(self._join, fleet))
+        if autostart:
+            self.trigger_configure()
+            self.trigger_activate()
 
+    def _join(self, fleet: str) -> None:
+        config = self.config
         outlets = {
             Decision: ("gne/decision", wire.PEER_WRITER),
             Multiplier: ("gne/multiplier", wire.PEER_WRITER),
@@ -61,7 +71,8 @@ class PlayerNode(LifecycleNode):
             kind: self.create_publisher(wire.ROS_TYPES[kind], *outlet) for kind, outlet in outlets.items()
         }
         self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier)}
-        self._status = msg.PlayerStatus()
+        for kind, last in self._latched.items():
+            self._outlets[kind].publish(last)
         for kind, peers in ((Decision, config.reads), (Multiplier, config.neighbours)):
             for peer in peers:
                 topic, hear = wire.topic(fleet, peer, kind.__name__.lower()), self._ear(kind, peer)
@@ -77,9 +88,6 @@ class PlayerNode(LifecycleNode):
         self._next_heartbeat = 0.0
         self._alarm = Alarm(self, self._wake)
         self._alarm.set(0.0)
-        if autostart:
-            self.trigger_configure()
-            self.trigger_activate()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._session = random.SystemRandom().getrandbits(63)  # whatever a user's module has seeded
@@ -121,10 +129,19 @@ class PlayerNode(LifecycleNode):
             status.residual = math.inf
         self._send([status])
 
-    def destroy_node(self) -> None:
+    def leave(self) -> None:
+        self._left_as = self._state_machine.current_state[1]
         # rclpy leaves the state machine, which keeps the DDS participant and its shared memory past the exit.
         self._state_machine.destroy_when_not_in_use()
-        super().destroy_node()
+        super().leave()
+
+    def rejoin(self) -> None:
+        """The lifecycle starts afresh, and is led to where it stood while the machine is set aside."""
+        kept, self.machine = (self.machine, self._session), None
+        super().rejoin()
+        for transition in _WAY_TO.get(self._left_as, ()):
+            getattr(self, f"trigger_{transition}")()
+        self.machine, self._session = kept
 
     def _ear(self, kind: type, peer: str) -> Callable[[bytes], None]:
         """The callback for one topic of a peer.
@@ -173,17 +190,22 @@ class PlayerNode(LifecycleNode):
         # this process has fallen behind, the longer the silence that a repeat needs.
         now, spoke_at = time.monotonic(), self._spoke_at
         for message in outgoing:
-            publish = self._outlets[type(message)].publish
+            kind: Any = type(message)
             if isinstance(message, (Decision, Multiplier)):
                 if self._is_repeat(message) and now < spoke_at + min(_HOLD * Alarm.lag(now), _LONGEST_HOLD):
                     continue
                 self._spoke_at = now
-                publish(self._writers[type(message)](message))
+                self._publish(kind, self._writers[kind](message))
             elif isinstance(message, PlayerStatus):
-                publish(wire.to_ros(message, self._status))
+                self._publish(kind, wire.to_ros(message, self._status))
                 self._health.note(message)
             else:
-                publish(wire.to_ros(message, msg.Equilibrium(stamp=self.get_clock().now().to_msg())))
+                stamp = self.get_clock().now().to_msg()
+                self._publish(kind, wire.to_ros(message, msg.Equilibrium(stamp=stamp)))
+
+    def _publish(self, kind: type, data: Any) -> None:
+        self._latched[kind] = data
+        self._outlets[kind].publish(data)
 
     def _is_repeat(self, message: Decision | Multiplier) -> bool:
         if isinstance(message, Multiplier):

@@ -6,7 +6,7 @@ import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import rclpy
@@ -14,17 +14,21 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.exceptions import InvalidNamespaceException, InvalidTopicNameException, ParameterException
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from gne_ros.game.errors import InputError
 from gne_ros.nodes import crash
+from gne_ros.nodes.addresses import addresses, refresh_middleware
+from gne_ros.nodes.roaming import RoamingNode
 
 Build = Callable[[], Sequence[Node]]
 
 _GRACE = 4.0  # seconds that a callback may hold up the exit after a signal
 _LONG = 3600.0  # seconds
+_LOOK = 1.0  # seconds between looks at the host's addresses
 _NAMESPACE_RULE = re.compile(r"(?:(\w+):)?__ns:=(.*)")
 _BAD_ARGUMENTS = (rclpy_implementation.RCLInvalidROSArgsError, rclpy_implementation.UnknownROSArgsError)
 
@@ -40,62 +44,121 @@ def new_executor() -> Executor:
     return EventsExecutor()
 
 
+class _Ros:
+    """This process's place on the network: a context, its nodes, and their executor."""
+
+    executor: Executor
+
+    def __init__(self, ros_args: Sequence[str]) -> None:
+        self.nodes: list[Node] = []
+        self._ros_args = ros_args
+
+    def join(self, build: Build) -> None:
+        try:
+            rclpy.init(args=["gne", *self._ros_args], signal_handler_options=SignalHandlerOptions.NO)
+        except (*_BAD_ARGUMENTS, rclpy_implementation.RCLError) as error:
+            raise InputError(f"ROS cannot start: {str(error).split(', at ')[0]}") from None
+        self.executor = new_executor()
+        known, self._can_follow = addresses(), refresh_middleware()
+        try:
+            self.nodes = list(build())
+        except (InvalidNamespaceException, InvalidTopicNameException, ParameterException) as error:
+            raise InputError(str(error)) from None
+        self._known = known & addresses()
+        for node in self.nodes:
+            self.executor.add_node(node)
+
+    def follow(self) -> None:
+        """Join again if the host has an address that DDS lacks. The loss of one is only waited out."""
+        roaming = [node for node in self.nodes if isinstance(node, RoamingNode)]
+        if len(roaming) < len(self.nodes) or not (new := addresses() - self._known):
+            return
+        news, logger = (
+            f"this host has a new address, {', '.join(sorted(ip for _, ip in new))}",
+            get_logger("gne"),
+        )
+        if not self._can_follow:
+            logger.error(f"{news}, which this build of Fast DDS cannot take up: restart the node")
+            self._known |= new
+            return
+        logger.info(f"{news}: joining the network again")
+        self.executor.shutdown()
+        self.nodes = []
+        for node in roaming:
+            node.leave()
+        rclpy.shutdown()
+
+        def rejoin() -> list[RoamingNode]:
+            for node in roaming:
+                node.rejoin()
+            return roaming
+
+        self.join(rejoin)
+
+    def close(self) -> None:
+        if rclpy.ok():
+            self.executor.shutdown()
+        for node in self.nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
+
+
+@contextmanager
+def _started(build: Build, ros_args: Sequence[str]) -> Iterator[_Ros]:
+    with closing(_Ros(ros_args)) as ros:
+        ros.join(build)
+        with crash.reporting_to(ros.nodes, lambda: stop(1)):
+            yield ros
+
+
 @contextmanager
 def running(build: Build, ros_args: Sequence[str] = ()) -> Iterator[Executor]:
     """Start ROS, build the nodes and yield their executor; then take it all down. Signals are left alone."""
-    try:
-        rclpy.init(args=["gne", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
-    except (*_BAD_ARGUMENTS, rclpy_implementation.RCLError) as error:
-        raise InputError(f"ROS cannot start: {str(error).split(', at ')[0]}") from None
-    executor, nodes = new_executor(), []
-    try:
-        try:
-            nodes = list(build())
-        except (InvalidNamespaceException, InvalidTopicNameException, ParameterException) as error:
-            raise InputError(str(error)) from None
-        for node in nodes:
-            executor.add_node(node)
-        with crash.reporting_to(nodes, lambda: stop(1)):
-            yield executor
-    finally:
-        executor.shutdown()
-        for node in nodes:
-            node.destroy_node()
-        rclpy.try_shutdown()
+    with _started(build, ros_args) as ros:
+        yield ros.executor
 
 
 def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
     """Run nodes until `stop(code)` and return that code, or until SIGINT or SIGTERM and return 0.
 
-    An exception in a callback gives 1.
+    An exception in a callback gives 1. Roaming nodes follow the host to a new address.
     """
-    with _signals() as wait_for_signal, running(build, ros_args) as executor:
-        done: Future = Future()
+    follows = os.environ.get("GNE_ROS_REJOIN") != "0"
+    with _signals() as wait_for_signal, _started(build, ros_args) as ros:
+        codes: list[int] = []
+        turn: Future = Future()
+        stopped, rejoining = threading.Event(), threading.Lock()
 
         def finish(code: int) -> None:
-            if not done.done():
-                done.set_result(code)
+            codes.append(code)
+            if not turn.done():
+                turn.set_result(None)
 
         def watch() -> None:
-            if wait_for_signal() and not done.done():
-                executor.create_task(finish, 0)
+            if wait_for_signal() and not codes:
+                with rejoining:
+                    codes.append(0)
+                    ros.executor.create_task(finish, 0)
                 if not stopped.wait(_GRACE):
                     os.write(2, b"gne: a callback does not return; leaving without it\n")
                     os._exit(1)
 
         gc.freeze()  # what has been loaded stays: spare every collection the walk through it
-        stopped = threading.Event()
         threading.Thread(target=watch, daemon=True).start()
         _endings.append(finish)
         try:
-            while not done.done():
+            while not codes:
+                turn = Future()  # each wait may leave a callback on its future
                 # Given no timeout, the events executor of rclpy 9.1.2 on PyPI hangs once it is idle.
-                crash.guarded(executor.spin_until_future_complete)(done, _LONG)
+                crash.guarded(ros.executor.spin_until_future_complete)(turn, _LOOK if follows else _LONG)
+                with rejoining:
+                    if follows and not codes:
+                        ros.follow()
         finally:
             _endings.remove(finish)
             stopped.set()
             gc.unfreeze()
-        return done.result() or 0
+        return codes[0]
 
 
 def stop(code: int = 0) -> None:

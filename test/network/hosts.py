@@ -1,7 +1,8 @@
 """Separate hosts on one machine: network namespaces joined by a bridge, with a radio that can be made bad.
 
-The bridge has a namespace of its own, so the machine's network is neither changed nor reachable. Multicast
-never gets through, as on many access points; nodes meet through the shipped static-peers settings.
+The bridge has a namespace of its own, so the machine's network is neither changed nor reachable. Unless it
+is asked for, multicast does not get through, as on many access points; nodes then meet through the shipped
+static-peers settings.
 """
 
 import os
@@ -25,10 +26,19 @@ def call(*command, stdin=None):
     return subprocess.run(command, input=stdin, capture_output=True, text=True, check=True).stdout
 
 
+def readdress(namespace, address):
+    """Give a host's radio this address in place of its own. With None, switch the radio off."""
+    call("ip", "-n", namespace, "address", "flush", "dev", "wlan0")
+    call("ip", "-n", namespace, "link", "set", "wlan0", "up" if address else "down")
+    if address:
+        call("ip", "-n", namespace, "address", "add", f"{address}/24", "dev", "wlan0")
+
+
 class Network:
     """Hosts by name. Make one with `network`."""
 
-    def __init__(self, names, folder, cleanup):
+    def __init__(self, names, folder, cleanup, multicast):
+        self._multicast = multicast
         self._folder = Path(folder)
         self._cleanup = cleanup
         self._prefix = f"gne-{uuid.uuid4().hex[:8]}"
@@ -88,7 +98,7 @@ class Network:
             beyond = [address for name, address in self.addresses.items() if (name in self._cut_off) != side]
             rules = [
                 'iifname "lo" accept',
-                "ip daddr 224.0.0.0/4 counter drop",
+                f"ip daddr 224.0.0.0/4 counter {'accept' if self._multicast else 'drop'}",
                 *(f"ip saddr {address} drop" for address in beyond),
                 f"numgen random mod 100 < {self._loss} counter drop",
                 "counter accept",
@@ -132,13 +142,13 @@ class Network:
 
 
 @contextmanager
-def network(names, folder):
+def network(names, folder, multicast=False):
     """Give each name a host, with logs in `folder`. Skips the test where that cannot be done."""
     for tool, package in (("ip", "iproute2"), ("nft", "nftables")):
         if not shutil.which(tool):
             pytest.skip(f"network namespaces need `{tool}`, from the package {package}")
     with ExitStack() as cleanup:
-        hosts = Network(names, folder, cleanup)
+        hosts = Network(names, folder, cleanup, multicast)
         try:
             hosts._build()
         except subprocess.CalledProcessError as error:

@@ -50,8 +50,9 @@ class Bench:
             self.players, self.bridges = nodes[::2], nodes[1::2]
             self.bridge = nodes[1]
             if monitor:
-                nodes.append(MonitorNode(load_monitor(files.monitor)))
-                markers.attach(nodes[-1], files.monitor)
+                self.monitor = MonitorNode(load_monitor(files.monitor))
+                markers.attach(self.monitor, files.monitor)
+                nodes.append(self.monitor)
             return [*nodes, self.node]
 
         self._executor = stack.enter_context(running(build, ros_args))
@@ -74,11 +75,21 @@ class Bench:
         entries = [entry for message in self.heard["/diagnostics"] for entry in message.status]
         return next((e.message for e in reversed(entries) if e.name == f"gne_bridge: /{name}"), "")
 
-    def restart_bridge(self, k):
-        old = self.bridges[k]
-        self._executor.remove_node(old)
+    def _remove(self, node):
+        self._executor.remove_node(node)
         drained = self._executor.create_task(lambda: None)  # after the events that wait for it
         self.wait(drained.done)
+
+    def rejoin(self, *nodes):
+        for node in nodes:
+            self._remove(node)
+            node.leave()
+            node.rejoin()
+            self._executor.add_node(node)
+
+    def restart_bridge(self, k):
+        old = self.bridges[k]
+        self._remove(old)
         old.destroy_node()
         old.destroy_node = lambda: None  # `running` still lists it
         (self.bridges[k],) = robot_nodes([self._robots[k]], ("bridge",), self._ros_args)

@@ -14,6 +14,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from gne_ros.game.errors import InputError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
+from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.nodes.robots.inputs import Orders
 from gne_ros.nodes.robots.link import PlayerLink
 from gne_ros.protocol.messages import State
@@ -62,7 +63,7 @@ class Stopwatch:
         return self._elapsed
 
 
-class Bridge(Node):
+class Bridge(RoamingNode):
     """A node beside a player. A subclass supplies `orders`, `step`, `findings` and `figures`."""
 
     orders: Orders | None = None  # rclpy also destroys a node that a bad parameter has left half built
@@ -78,18 +79,21 @@ class Bridge(Node):
         self.order_wait = declare_amount(
             self, "order_wait", _ORDER_WAIT, "Seconds to listen for a latched limit or goal before acting."
         )
-        every(self, _STEP, self._wake)
-        every(self, _HEARTBEAT, self._check_publishers)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged: list[Finding] = []
         self._published: object = None
         self._next_heartbeat = 0.0
         self._order_findings: list[Finding] = []
+        self.at_each_join(self._join_as_bridge)
 
-    def destroy_node(self) -> None:
+    def _join_as_bridge(self) -> None:
+        every(self, _STEP, self._wake)
+        every(self, _HEARTBEAT, self._check_publishers)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def leave(self) -> None:
         if self.orders:
             self.orders.destroy()
-        super().destroy_node()
+        super().leave()
 
     def step(self) -> None:
         raise NotImplementedError

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -65,7 +66,7 @@ class ChargingBridge(Bridge):
         )
         self._charge: float | None = None  # as last read, plus what has been drawn since
         self._read_at = -math.inf
-        self._time = self._drawn_in_slot = self._setpoint = self._repeat_at = 0.0
+        self._time = self._drawn_in_slot = self._setpoint = 0.0
         self._slot = 0
         self._withdrawn: deque[tuple[float, float]] = deque(maxlen=64)  # (stopwatch, steady time)
         self._charged = self._relaxed = self._missed = False
@@ -77,14 +78,18 @@ class ChargingBridge(Bridge):
         self._failed_epoch = -1
         self._bad_limit = ""
 
+        self.at_each_join(partial(self._join, fleet))
+        subscribe_to_readings(self, BatteryState, "battery_state", self._hear_battery)
+        self.orders = Orders(self, Float64, wire.topic(fleet, "", "site_limit"), self._hear_limit)
+
+    def _join(self, fleet: str) -> None:
+        self._repeat_at = 0.0
         every(self, _HOP, self._hand_over)
         self._setpoints = self.create_publisher(Float64, "power_setpoint", wire.LATCHED)
         self._gossip = self.create_publisher(msg.Handover, "gne/handover", wire.PEER_WRITER)
-        for peer in config.neighbours:
+        for peer in self.config.neighbours:
             topic = wire.topic(fleet, peer, "handover")
             self.create_subscription(msg.Handover, topic, self._hear_peer, SENSOR)  # the newest says it all
-        subscribe_to_readings(self, BatteryState, "battery_state", self._hear_battery)
-        self.orders = Orders(self, Float64, wire.topic(fleet, "", "site_limit"), self._hear_limit)
 
     def destroy_node(self) -> None:
         """Nobody would end the charge once the bridge is gone."""
@@ -135,7 +140,7 @@ class ChargingBridge(Bridge):
         ]
         if not (result := take(declared)).successful:
             raise InputError(f"parameter {result.reason}")
-        self.add_on_set_parameters_callback(take)
+        self.at_each_join(lambda: self.add_on_set_parameters_callback(take))
 
     def _advance(self) -> None:
         before, self._time = self._time, self.stopwatch.read()

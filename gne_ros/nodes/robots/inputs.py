@@ -1,14 +1,15 @@
 """Subscriptions that hear every publisher: reliable or best-effort, latched or volatile."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.impl.implementation_singleton import rclpy_implementation
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.type_support import check_is_valid_msg_type
 
+from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.robots.orders import Copies
 
 Callback = Callable[[Any, bool], None]  # takes a message, and whether it is latched and so of any age
@@ -24,17 +25,20 @@ class Orders:
     that asks for it. So these subscriptions are not the executor's: the node polls them.
     """
 
-    def __init__(self, node: Node, ros_type: Any, topic: str, callback: Callback) -> None:
+    def __init__(self, node: RoamingNode, ros_type: Any, topic: str, callback: Callback) -> None:
         check_is_valid_msg_type(ros_type)  # it loads the type support
         self._node, self._ros_type, self._callback, self._copies = node, ros_type, callback, Copies()
-        self._subscriptions = []
+        self._subscriptions: list[tuple[Any, bool]] = []
+        node.at_each_join(partial(self._join, topic))
+
+    def _join(self, topic: str) -> None:
         for reliable, latched in _KINDS:
             qos = _qos(_ORDERS, reliable, latched).get_c_qos_profile()
-            handle = rclpy_implementation.Subscription(node.handle, ros_type, topic, qos)
+            handle = rclpy_implementation.Subscription(self._node.handle, self._ros_type, topic, qos)
             self._subscriptions.append((handle, latched))
 
     def poll(self) -> None:
-        taken = []
+        taken: list[Any] = []
         for handle, latched in self._subscriptions:
             while found := handle.take_message(self._ros_type, False):
                 taken.append((*found, latched))
@@ -59,7 +63,7 @@ class Orders:
             self._subscriptions.pop()[0].destroy_when_not_in_use()
 
 
-def subscribe_to_readings(node: Node, ros_type: Any, topic: str, callback: Callback) -> None:
+def subscribe_to_readings(node: RoamingNode, ros_type: Any, topic: str, callback: Callback) -> None:
     """Hear the newest reading, and none that a frozen driver repeats. A latched one may come twice."""
     stamps = {True: (0, 0), False: (0, 0)}  # never compared with our own clock
 
@@ -72,10 +76,13 @@ def subscribe_to_readings(node: Node, ros_type: Any, topic: str, callback: Callb
 
         return hear
 
-    for latched in (True, False):
-        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # a publisher need not match both
-        qos = _qos(1, reliable=latched, latched=latched)
-        node.create_subscription(ros_type, topic, ear(latched), qos, event_callbacks=quiet)
+    def join() -> None:
+        for latched in (True, False):
+            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)  # a publisher need not match both
+            qos = _qos(1, reliable=latched, latched=latched)
+            node.create_subscription(ros_type, topic, ear(latched), qos, event_callbacks=quiet)
+
+    node.at_each_join(join)
 
 
 def _qos(depth: int, reliable: bool, latched: bool) -> QoSProfile:

@@ -4,16 +4,17 @@ import math
 import time
 from collections import deque
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from rclpy.node import Node
 
 from gne_ros import msg, srv
 from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
 from gne_ros.nodes.crash import guarded
+from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.protocol.messages import Equilibrium, PlayerStatus
 
 _RETRY = 2.0  # seconds after which a request that was lost or refused is sent again
@@ -22,13 +23,11 @@ _RETRY = 2.0  # seconds after which a request that was lost or refused is sent a
 class PlayerLink:
     """Sends what differs from what the player holds, one request at a time, and all of it after a restart."""
 
-    def __init__(self, node: Node, config: PlayerConfig) -> None:
+    def __init__(self, node: RoamingNode, config: PlayerConfig) -> None:
         self.equilibrium: Equilibrium | None = None  # the last commit, even of a player that has restarted
         self.status: PlayerStatus | None = None
         self.session: int | None = None
         self.refusal = ""
-        self.connected = False
-        self._next_look = 0.0
         self._config = config
         self._wanted: dict[str, list[float]] = {}
         self._passing: set[str] = set()
@@ -36,6 +35,11 @@ class PlayerLink:
         self._first = self._last = math.inf  # revisions of our first and latest change in this session
         self._passed = math.inf  # the revision of the last change with passing values
         self._dead: deque[int] = deque(maxlen=16)
+        node.at_each_join(partial(self._join, node))
+
+    def _join(self, node: RoamingNode) -> None:
+        self.connected = False
+        self._next_look = 0.0
         self._request: Any = None
         self._retry = 0.0
         self._client: Any = node.create_client(srv.Change, "gne/change")

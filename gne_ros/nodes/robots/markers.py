@@ -27,12 +27,21 @@ def attach(monitor: Any, file: Path) -> None:
         frame, links = settings.frame, [link[:2] for link in settings.links]
         if unknown := {name for link in links for name in link} - monitor.topology.sizes.keys():
             raise InputError(f"there is no player named {min(unknown)!r}", "settings", "links")
-    publisher = monitor.create_publisher(MarkerArray, "gne/markers", wire.LATCHED)
+    publisher: Any = None
+    drawn = MarkerArray()
+
+    def join() -> None:
+        nonlocal publisher
+        publisher = monitor.create_publisher(MarkerArray, "gne/markers", wire.LATCHED)
+        if drawn.markers:
+            publisher.publish(drawn)
 
     def draw(result: Result) -> None:
         if result.converged:
-            publisher.publish(MarkerArray(markers=_markers(result, frame, links)))
+            drawn.markers = _markers(result, frame, links)
+            publisher.publish(drawn)
 
+    monitor.at_each_join(join)
     monitor.on_result.append(draw)
 
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
 
 from gne_ros.game.arrays import Array
 from gne_ros.game.errors import InputError
+from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.nodes.robots.bridge import SENSOR, Stopwatch, declare_amount, every
 from gne_ros.nodes.robots.inputs import subscribe_to_readings
 from gne_ros.nodes.robots.readings import fill_pose, position_of, yaw_of
@@ -28,7 +28,7 @@ _TURN_RATE = 2.5  # radians a second
 _VOLTAGE = 24.0
 
 
-class SimulatedRobot(Node):
+class SimulatedRobot(RoamingNode):
     """Drives to `goal_pose`, and draws `power_setpoint` until told otherwise, as a real charger would.
 
     `settings` are those of a player's file; they give the parameters' defaults.
@@ -62,6 +62,9 @@ class SimulatedRobot(Node):
         self._setpoint = self._power = self._time = 0.0
         self._late: deque[tuple[float, Callable[[], None]]] = deque()
         self._stopwatch = Stopwatch(self)
+        self.at_each_join(self._join)
+
+    def _join(self) -> None:
         self._odometry = self.create_publisher(Odometry, "odom", SENSOR)
         self._battery = self.create_publisher(BatteryState, "battery_state", SENSOR)
         subscribe_to_readings(self, PoseStamped, "goal_pose", self._hear_goal)  # latched too, for a restart
@@ -116,7 +119,7 @@ class SimulatedRobot(Node):
             seen = self._position + np.array([self._error(0.005), self._error(0.005)])
             fill_pose(odometry.pose.pose, seen, self._yaw + self._error(0.005))
             odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = self._velocity
-            self._later(partial(self._odometry.publish, odometry))
+            self._later(lambda: self._odometry.publish(odometry))
         if self._battery.get_subscription_count():
             charging = self._power > 0
             battery = BatteryState(
@@ -130,7 +133,7 @@ class SimulatedRobot(Node):
                 **dict.fromkeys(("temperature", "charge", "capacity", "design_capacity"), math.nan),
             )
             battery.header.stamp = stamp
-            self._later(partial(self._battery.publish, battery))
+            self._later(lambda: self._battery.publish(battery))
 
     def _error(self, size: float) -> float:
         return self._random.gauss(0.0, size * self._noise)

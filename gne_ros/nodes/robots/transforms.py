@@ -1,11 +1,13 @@
 """A robot's pose from tf2. The ROS 2 wheels lack tf2, and then there is none."""
 
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import Pose
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
+
+from gne_ros.nodes.roaming import RoamingNode
 
 try:
     import tf2_py
@@ -21,13 +23,16 @@ _STATIC = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 class Transforms:
     """Listens in the robot's namespace, where Nav2 puts tf. On the global /tf, base_link may be anyone's."""
 
-    def __init__(self, node: Node, frame: str, base_frame: str) -> None:
+    def __init__(self, node: RoamingNode, frame: str, base_frame: str) -> None:
         self._frames = frame.lstrip("/"), base_frame.lstrip("/")
         self._stamp = (0, 0)
         self._buffer: Any = tf2_py and tf2_py.BufferCore()
         if self._buffer:
-            node.create_subscription(TFMessage, "tf", self._hear_moving, _MOVING)
-            node.create_subscription(TFMessage, "tf_static", self._hear_static, _STATIC)
+            node.at_each_join(partial(self._join, node))
+
+    def _join(self, node: RoamingNode) -> None:
+        node.create_subscription(TFMessage, "tf", self._hear_moving, _MOVING)
+        node.create_subscription(TFMessage, "tf_static", self._hear_static, _STATIC)
 
     def news(self) -> Any:
         """The geometry_msgs/Pose of the base, unless there is none or it has been returned before."""
