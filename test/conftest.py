@@ -13,6 +13,7 @@ import pytest
 
 PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 LOOPBACK_PROFILE = Path(__file__).resolve().parents[1] / "config/dds/loopback.xml"
+CYCLONE, CYCLONE_LOOPBACK = "rmw_cyclonedds_cpp", str(LOOPBACK_PROFILE.with_name("cyclone_loopback.xml"))
 
 
 def claim_domain():
@@ -35,6 +36,8 @@ def confined(env):
     reach = env.get("ROS_AUTOMATIC_DISCOVERY_RANGE")
     if reach != "SYSTEM_DEFAULT":
         return reach in ("LOCALHOST", "OFF")
+    if env.get("RMW_IMPLEMENTATION") == CYCLONE:
+        return env.get("CYCLONEDDS_URI") == CYCLONE_LOOPBACK
     profiles = [Path(env[name]) for name in PROFILE_VARIABLES if env.get(name)]
     return bool(profiles) and all(
         path.is_file() and "<interfaceWhiteList>" in path.read_text() for path in profiles
@@ -63,7 +66,8 @@ for inherited in (
     os.environ.pop(inherited, None)
 os.environ.update(
     dict.fromkeys(PROFILE_VARIABLES, str(LOOPBACK_PROFILE)),
-    RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
+    CYCLONEDDS_URI=CYCLONE_LOOPBACK,
+    RMW_IMPLEMENTATION=CYCLONE if os.environ.get("RMW_IMPLEMENTATION") == CYCLONE else "rmw_fastrtps_cpp",
     ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
     ROS_DOMAIN_ID=str(DOMAIN),
     OMP_NUM_THREADS="1",

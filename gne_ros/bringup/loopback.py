@@ -4,6 +4,7 @@ import os
 import socket
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Self
 
 from gne_ros.game.errors import InputError
@@ -12,6 +13,7 @@ from gne_ros.scenario.shipped import config_dir
 MOST_PROCESSES = 120  # a DDS domain has ports for no more
 
 _DOMAINS = range(20, 70)
+_MIDDLEWARES = ("rmw_fastrtps_cpp", "rmw_cyclonedds_cpp")  # those that can be kept on loopback
 _NETWORK_SETTINGS = (
     "CYCLONEDDS_",
     "FASTDDS_",
@@ -47,15 +49,14 @@ class Loopback:
 
     def environment(self, base: Mapping[str, str] = os.environ) -> dict[str, str]:
         """`base`, with whatever it says about ROS's network replaced."""
-        profile = str(config_dir() / "dds" / "loopback.xml")
-        if not os.access(profile, os.R_OK):  # without it Fast DDS would fall back to every interface
-            raise InputError(f"cannot read {profile}, which keeps DDS on this machine: install gne_ros again")
+        profile = _settings("loopback.xml")
         return {key: value for key, value in base.items() if not key.startswith(_NETWORK_SETTINGS)} | {
-            "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
+            "RMW_IMPLEMENTATION": _middleware(base),
             "ROS_DOMAIN_ID": str(self.domain),
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",  # LOCALHOST finds only 32 processes
             "FASTDDS_DEFAULT_PROFILES_FILE": profile,
             "FASTRTPS_DEFAULT_PROFILES_FILE": profile,
+            "CYCLONEDDS_URI": _settings("cyclone_loopback.xml"),
             "SKIP_DEFAULT_XML_FILE": "1",  # a profile in the working folder
             "GNE_ROS_REJOIN": "0",  # the host's other addresses do not matter
         }
@@ -75,6 +76,23 @@ class Loopback:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+
+def _settings(name: str) -> str:
+    path = str(config_dir() / "dds" / name)
+    if not os.access(path, os.R_OK):  # without it Fast DDS would fall back to every interface
+        raise InputError(f"cannot read {path}, which keeps DDS on this machine: install gne_ros again")
+    return path
+
+
+def _middleware(environment: Mapping[str, str]) -> str:
+    """The user's choice if it can be confined and is installed, else one that is."""
+    choices = sorted(_MIDDLEWARES, key=lambda name: name != environment.get("RMW_IMPLEMENTATION"))
+    folders = environment.get("LD_LIBRARY_PATH", "").split(os.pathsep)
+    installed = (
+        name for name in choices if any(Path(folder, f"lib{name}.so").exists() for folder in folders)
+    )
+    return next(installed, choices[0])
 
 
 def _try_ports(domain: int) -> None:

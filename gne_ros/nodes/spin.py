@@ -21,7 +21,7 @@ from rclpy.task import Future
 
 from gne_ros.game.errors import InputError
 from gne_ros.nodes import crash
-from gne_ros.nodes.addresses import addresses, refresh_middleware
+from gne_ros.nodes.addresses import addresses, prepare_middleware
 from gne_ros.nodes.roaming import RoamingNode
 
 Build = Callable[[], Sequence[Node]]
@@ -49,9 +49,9 @@ class _Ros:
 
     executor: Executor
 
-    def __init__(self, ros_args: Sequence[str]) -> None:
+    def __init__(self, ros_args: Sequence[str], follows: bool) -> None:
         self.nodes: list[Node] = []
-        self._ros_args = ros_args
+        self._ros_args, self._follows = ros_args, follows
 
     def join(self, build: Build) -> None:
         try:
@@ -59,7 +59,7 @@ class _Ros:
         except (*_BAD_ARGUMENTS, rclpy_implementation.RCLError) as error:
             raise InputError(f"ROS cannot start: {str(error).split(', at ')[0]}") from None
         self.executor = new_executor()
-        known, self._can_follow = addresses(), refresh_middleware()
+        known, self._can_follow = addresses(), self._follows and prepare_middleware()
         try:
             self.nodes = list(build())
         except (InvalidNamespaceException, InvalidTopicNameException, ParameterException) as error:
@@ -104,8 +104,8 @@ class _Ros:
 
 
 @contextmanager
-def _started(build: Build, ros_args: Sequence[str]) -> Iterator[_Ros]:
-    with closing(_Ros(ros_args)) as ros:
+def _started(build: Build, ros_args: Sequence[str], follows: bool = False) -> Iterator[_Ros]:
+    with closing(_Ros(ros_args, follows)) as ros:
         ros.join(build)
         with crash.reporting_to(ros.nodes, lambda: stop(1)):
             yield ros
@@ -124,7 +124,7 @@ def spin(build: Build, ros_args: Sequence[str] = ()) -> int:
     An exception in a callback gives 1. Roaming nodes follow the host to a new address.
     """
     follows = os.environ.get("GNE_ROS_REJOIN") != "0"
-    with _signals() as wait_for_signal, _started(build, ros_args) as ros:
+    with _signals() as wait_for_signal, _started(build, ros_args, follows) as ros:
         codes: list[int] = []
         turn: Future = Future()
         stopped, rejoining = threading.Event(), threading.Lock()

@@ -65,7 +65,8 @@ def test_a_missing_tool_is_named_before_anything_is_installed(tmp_path, setting,
     [
         {"ROS_AUTOMATIC_DISCOVERY_RANGE": ""},
         {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"},
-        {"FASTDDS_DEFAULT_PROFILES_FILE": "no-such-profile.xml"},
+        {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", "FASTDDS_DEFAULT_PROFILES_FILE": "no-such-profile.xml"},
+        {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp", "CYCLONEDDS_URI": ""},
         {"ROS_STATIC_PEERS": "localhost"},
     ],
 )

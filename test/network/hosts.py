@@ -19,7 +19,13 @@ import pytest
 
 from gne_ros.scenario.shipped import config_dir
 
-PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
+CYCLONE = os.environ.get("RMW_IMPLEMENTATION") == "rmw_cyclonedds_cpp"
+
+
+def shipped(name):
+    """One of the shipped settings, for the middleware under test."""
+    return config_dir() / "dds" / f"{'cyclone_' * CYCLONE}{name}.xml"
 
 
 def call(*command, stdin=None):
@@ -50,11 +56,11 @@ class Network:
     def namespace(self, host):
         return f"{self._prefix}-{host}"
 
-    def start(self, host, command, **options):
+    def start(self, host, command, profile=None, **options):
         """Start a process on a host; it is killed with the network. Its output goes to `log(host)`."""
         env = {
             **options.pop("env", os.environ),
-            **dict.fromkeys(PROFILE_VARIABLES, str(self.profile)),
+            **dict.fromkeys(PROFILE_VARIABLES, str(profile or self.profile)),
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
         }
         with (self._folder / f"{host}.log").open("a") as log:
@@ -133,12 +139,11 @@ class Network:
             for device in ("lo", "wlan0"):
                 call("ip", "-n", inside, "link", "set", device, "up")
         self._filter()
-        peers = "".join(
-            f"<locator><udpv4><address>{address}</address></udpv4></locator>"
-            for address in self.addresses.values()
-        )
-        shipped = (config_dir() / "dds/static_peers.xml").read_text()
-        self.profile.write_text(shipped.replace("</initialPeersList>", f"{peers}</initialPeersList>"))
+        line, end = "<locator><udpv4><address>{}</address></udpv4></locator>", "</initialPeersList>"
+        if CYCLONE:
+            line, end = '<Peer address="{}"/>', "</Peers>"
+        peers = "".join(map(line.format, self.addresses.values()))
+        self.profile.write_text(shipped("static_peers").read_text().replace(end, peers + end))
 
 
 @contextmanager

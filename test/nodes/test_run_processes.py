@@ -9,6 +9,7 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from xml.etree import ElementTree
 
 import psutil
 import pytest
@@ -123,6 +124,27 @@ def test_a_domain_in_use_is_passed_over():
         first.close()
         with Loopback() as third:
             assert third.domain not in (first.domain, second.domain)
+
+
+@pytest.mark.parametrize(
+    ("installed", "asked", "chosen"),
+    [
+        ("fastrtps cyclonedds", "rmw_cyclonedds_cpp", "rmw_cyclonedds_cpp"),
+        ("fastrtps cyclonedds", "", "rmw_fastrtps_cpp"),
+        ("fastrtps", "rmw_cyclonedds_cpp", "rmw_fastrtps_cpp"),
+        ("cyclonedds zenoh", "rmw_zenoh_cpp", "rmw_cyclonedds_cpp"),
+    ],
+)
+def test_a_run_takes_a_middleware_that_is_installed_and_confines_it(tmp_path, installed, asked, chosen):
+    for name in installed.split():
+        (tmp_path / f"librmw_{name}_cpp.so").touch()
+    users = {"LD_LIBRARY_PATH": str(tmp_path), "RMW_IMPLEMENTATION": asked, "CYCLONEDDS_URI": "radio.xml"}
+    with Loopback() as loopback:
+        environment = loopback.environment(users)
+    assert environment["RMW_IMPLEMENTATION"] == chosen
+    cyclone = ElementTree.parse(environment["CYCLONEDDS_URI"])
+    places = [*cyclone.iterfind(".//{*}NetworkInterface"), *cyclone.iterfind(".//{*}Peer")]
+    assert [place.get("address") for place in places] == ["127.0.0.1"] * 2
 
 
 def test_a_terminal_shows_progress(tmp_path):
