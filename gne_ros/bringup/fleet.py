@@ -66,6 +66,7 @@ class Fleet:
         self._new_bridges: dict[str, float] = {}  # when each was restarted
         self._limit = math.nan
         require_ros()
+        from gne_ros.nodes.refusal import explained
         from gne_ros.nodes.robots.probe import Probe
 
         with ExitStack() as stack:
@@ -79,7 +80,8 @@ class Fleet:
             )
             self.files = plan.player_files
             self._processes = {process.name: process for process in plan.processes}
-            self._probe = Probe(self._namespace, self.game.players, self.model)
+            with explained():
+                self._probe = Probe(self._namespace, self.game.players, self.model)
             stack.callback(self._probe.close)
             for name in self._processes:
                 self._start(name)

@@ -109,6 +109,8 @@ class Launch:
         if not self.text("namespace").startswith("/"):  # relative to what an including launch file has pushed
             namespace = namespace.lstrip("/")
         executable, *arguments = process.program
+        if enclave := self.text("enclave"):
+            arguments.append(f"--enclave={enclave}")
         return Node(
             executable=executable,
             arguments=arguments,
@@ -142,6 +144,7 @@ def describe(
     """A launch description with these arguments and the common ones, which starts what `nodes` returns."""
     common = [
         argument("namespace", "The fleet's namespace. Each player lives below it, under its own name.", ""),
+        argument("enclave", "The SROS 2 enclave of every node that is started. Empty: ROS's default.", ""),
         argument("use_sim_time", "Stamp messages with the simulator's /clock.", False),
         argument("respawn", "Start a node again when its process ends.", False),
         DeclareLaunchArgument(

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from gne_ros.cli.enclave import enclave_arguments
 from gne_ros.game.errors import InputError, UserCodeError
 
 _COMMANDS = ("run", "solve", "check", "simulate", "split", "player", "robot", "monitor", "status", "report")
@@ -28,12 +29,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in words[:1] if words and words[0] in _COMMANDS else _COMMANDS:
         module = import_module(f"gne_ros.cli.{name}")
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        command.set_defaults(main=module.main, takes_ros_args=False)
+        command.set_defaults(main=module.main, takes_ros_args=False, enclave=None)
         module.configure(command)
     args = parser.parse_args(words[:split])
     args.ros_args = words[split:]
     if args.ros_args and not args.takes_ros_args:
         parser.error(f"gne {args.command} takes no --ros-args")
+    args.ros_args += enclave_arguments(args.enclave)
     try:
         return int(args.main(args))
     except InputError as error:

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from gne_ros.cli.enclave import add_enclave
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the monitor's file, from `gne split`")
@@ -12,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="exit once the fleet has ended an epoch: with code 0 if it converged, else 1",
     )
+    add_enclave(parser)
     parser.epilog = "ROS arguments may follow: --ros-args -r __ns:=/my_fleet"
     parser.set_defaults(takes_ros_args=True)
 

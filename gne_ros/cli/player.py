@@ -5,6 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from gne_ros.cli.enclave import add_enclave
 from gne_ros.game.errors import InputError
 
 
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="never interrupt another process: faster where many share few cores",
     )
+    add_enclave(parser)
     parser.epilog = "ROS arguments may follow: --ros-args -r __ns:=/my_fleet -p autostart:=false"
     parser.set_defaults(takes_ros_args=True)
 

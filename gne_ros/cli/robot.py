@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gne_ros.cli.enclave import add_enclave
 from gne_ros.game.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help=f"which of {', '.join(_PARTS)} to run, with commas between; default: player,bridge",
     )
+    add_enclave(parser)
     parser.epilog = "ROS arguments may follow: --ros-args -r __ns:=/my_fleet -r odom:=odometry/global"
     parser.set_defaults(takes_ros_args=True)
 

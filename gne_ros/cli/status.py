@@ -9,6 +9,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from gne_ros.cli.common import print_table
+from gne_ros.cli.enclave import add_enclave
 from gne_ros.game.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="look for this long at most; default: 10",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    add_enclave(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -51,7 +53,7 @@ def main(args: argparse.Namespace) -> int:
         return built
 
     with stdout_to_stderr():
-        spin(build, ["--ros-args", "--disable-external-lib-logs"])
+        spin(build, ["--ros-args", "--disable-external-lib-logs", *args.ros_args])
     (survey,) = built
     if not survey.complete:
         raise KeyboardInterrupt

@@ -26,10 +26,12 @@ from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.mailbox import Source
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
+from gne_ros.scenario.topics import PLAYER_TOPICS
 
 _HEARTBEAT = 1.0  # seconds between diagnostics
 _HOLD = 10  # times the lag
 _LONGEST_HOLD = 5.0  # seconds
+_QOS = {PlayerStatus: wire.STATUS_WRITER, Equilibrium: wire.LATCHED}  # of the topics that are not for peers
 _WAY_TO = {"inactive": ("configure",), "active": ("configure", "activate"), "finalized": ("shutdown",)}
 
 
@@ -61,22 +63,19 @@ class PlayerNode(RoamingNode, LifecycleNode):
 
     def _join(self, fleet: str) -> None:
         config = self.config
-        outlets = {
-            Decision: ("gne/decision", wire.PEER_WRITER),
-            Multiplier: ("gne/multiplier", wire.PEER_WRITER),
-            PlayerStatus: ("gne/status", wire.STATUS_WRITER),
-            Equilibrium: ("gne/equilibrium", wire.LATCHED),
-        }
         self._outlets = {
-            kind: self.create_publisher(wire.ROS_TYPES[kind], *outlet) for kind, outlet in outlets.items()
+            kind: self.create_publisher(
+                wire.ROS_TYPES[kind], f"gne/{topic.name}", _QOS.get(kind, wire.PEER_WRITER)
+            )
+            for kind, topic in PLAYER_TOPICS.items()
         }
         self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier)}
         for kind, last in self._latched.items():
             self._outlets[kind].publish(last)
-        for kind, peers in ((Decision, config.reads), (Multiplier, config.neighbours)):
-            for peer in peers:
-                topic, hear = wire.topic(fleet, peer, kind.__name__.lower()), self._ear(kind, peer)
-                self.create_subscription(wire.ROS_TYPES[kind], topic, hear, wire.PEER_READER, raw=True)
+        for kind, topic in PLAYER_TOPICS.items():
+            for peer in topic.heard_from(config):
+                name, hear = wire.topic(fleet, peer, topic.name), self._ear(kind, peer)
+                self.create_subscription(wire.ROS_TYPES[kind], name, hear, wire.PEER_READER, raw=True)
         self.create_service(srv.Change, "gne/change", self._change)
 
         self._health = Health(
@@ -130,9 +129,10 @@ class PlayerNode(RoamingNode, LifecycleNode):
         self._send([status])
 
     def leave(self) -> None:
-        self._left_as = self._state_machine.current_state[1]
         # rclpy leaves the state machine, which keeps the DDS participant and its shared memory past the exit.
-        self._state_machine.destroy_when_not_in_use()
+        if lifecycle := vars(self).pop("_state_machine", None):  # a node that security has refused has none
+            self._left_as = lifecycle.current_state[1]
+            lifecycle.destroy_when_not_in_use()
         super().leave()
 
     def rejoin(self) -> None:

@@ -11,9 +11,8 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.exceptions import InvalidNamespaceException, InvalidTopicNameException, ParameterException
+from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor, SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -22,6 +21,7 @@ from rclpy.task import Future
 from gne_ros.game.errors import InputError
 from gne_ros.nodes import crash
 from gne_ros.nodes.addresses import addresses, prepare_middleware
+from gne_ros.nodes.refusal import explained
 from gne_ros.nodes.roaming import RoamingNode
 
 Build = Callable[[], Sequence[Node]]
@@ -30,7 +30,6 @@ _GRACE = 4.0  # seconds that a callback may hold up the exit after a signal
 _LONG = 3600.0  # seconds
 _LOOK = 1.0  # seconds between looks at the host's addresses
 _NAMESPACE_RULE = re.compile(r"(?:(\w+):)?__ns:=(.*)")
-_BAD_ARGUMENTS = (rclpy_implementation.RCLInvalidROSArgsError, rclpy_implementation.UnknownROSArgsError)
 
 _endings: list[Callable[[int], None]] = []
 
@@ -54,16 +53,11 @@ class _Ros:
         self._ros_args, self._follows = ros_args, follows
 
     def join(self, build: Build) -> None:
-        try:
+        with explained():
             rclpy.init(args=["gne", *self._ros_args], signal_handler_options=SignalHandlerOptions.NO)
-        except (*_BAD_ARGUMENTS, rclpy_implementation.RCLError) as error:
-            raise InputError(f"ROS cannot start: {str(error).split(', at ')[0]}") from None
-        self.executor = new_executor()
-        known, self._can_follow = addresses(), self._follows and prepare_middleware()
-        try:
+            self.executor = new_executor()
+            known, self._can_follow = addresses(), self._follows and prepare_middleware()
             self.nodes = list(build())
-        except (InvalidNamespaceException, InvalidTopicNameException, ParameterException) as error:
-            raise InputError(str(error)) from None
         self._known = known & addresses()
         for node in self.nodes:
             self.executor.add_node(node)

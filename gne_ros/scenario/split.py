@@ -18,9 +18,12 @@ from gne_ros.scenario.code import Code
 from gne_ros.scenario.document import VERSION
 from gne_ros.scenario.excerpt import excerpt
 from gne_ros.scenario.fingerprint import fingerprint
+from gne_ros.scenario.policy import policy
 
 MONITOR_FILE = "fleet-monitor.yaml"  # no player's name has a hyphen
-_HEADER = "# Written by gne split, which replaces this file unless it has been edited. Checksum: "
+POLICY_FILE = "fleet-policy.xml"
+_HEADER = "Written by gne split, which replaces this file unless it has been edited. Checksum: "
+_COMMENTS = {".yaml": "# {}\n", ".xml": "<!-- {} -->\n"}
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,16 @@ class Files:
     players: dict[str, Path]
     monitor: Path
     notes: tuple[str, ...] = ()  # what to know before the files are handed out
+    policy: Path | None = None
 
 
-def split(game: Game, folder: str | os.PathLike[str], portable: bool = True) -> Files:
+def split(
+    game: Game, folder: str | os.PathLike[str], portable: bool = True, secure_in: str | None = None
+) -> Files:
     """Write the files, all or none. Only files from an earlier split, unedited, are replaced.
 
     A portable file carries the Python code that it needs. Otherwise it names the code's absolute path.
+    With `secure_in`, the fleet's absolute namespace, there is an SROS 2 policy too.
     """
     folder = Path(folder)
     label = f"{game.name}-{fingerprint(game)}"
@@ -42,10 +49,12 @@ def split(game: Game, folder: str | os.PathLike[str], portable: bool = True) -> 
     public = {"constraints": write.constraints(game.constraints), "solver": write.solver(game.solver)}
     paths = {name: folder / f"{name}.yaml" for name in game.players}
     monitor = folder / MONITOR_FILE
+    rights = folder / POLICY_FILE if secure_in else None
+    written = [*paths.values(), monitor, *filter(None, [rights])]
     used: list[Code] = []
     carried: list[dict[str, str]] = []
     try:
-        for path in (*paths.values(), monitor):
+        for path in written:
             if os.path.lexists(path) and not _ours(path):
                 raise InputError(
                     f"{path}: this file is not from gne split, or was edited since; nothing was written. "
@@ -59,13 +68,16 @@ def split(game: Game, folder: str | os.PathLike[str], portable: bool = True) -> 
                 used += functions
                 carried.append(own.get("code", {}))
             _write(Path(staging, MONITOR_FILE), head | public | _monitor(game))
-            for path in (*paths.values(), monitor):
+            if secure_in:
+                _seal(Path(staging, POLICY_FILE), policy(game, secure_in))
+            for path in written:
                 os.replace(Path(staging, path.name), path)
-        stale = sorted(p.name for p in {*folder.glob("*.yaml")} - {*paths.values(), monitor} if _ours(p))
+        found = {*folder.glob("*.yaml"), *folder.glob(POLICY_FILE)}
+        stale = sorted(path.name for path in found - {*written} if _ours(path))
     except OSError as error:
         cause = "it is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{folder}: cannot write here: {cause}") from None
-    return Files(paths, monitor, _notes(used, carried, stale))
+    return Files(paths, monitor, _notes(used, carried, stale), rights)
 
 
 def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list[Code]]:
@@ -106,16 +118,19 @@ def _monitor(game: Game) -> dict[str, Any]:
     return {"monitor": view} | ({"settings": settings} if settings else {})
 
 
-def _checksum(body: bytes) -> bytes:
-    return f"{_HEADER}{hashlib.sha256(body).hexdigest()[:12]}\n".encode()
+def _checksum(path: Path, body: bytes) -> bytes:
+    return _COMMENTS[path.suffix].format(_HEADER + hashlib.sha256(body).hexdigest()[:12]).encode()
+
+
+def _seal(path: Path, text: str) -> None:
+    path.write_bytes(_checksum(path, text.encode()) + text.encode())
 
 
 def _write(path: Path, data: dict[str, Any]) -> None:
     try:
-        body = write.dump(data).encode()
+        _seal(path, write.dump(data))
     except InputError as error:
         raise error.under(path.name) from None
-    path.write_bytes(_checksum(body) + body)
 
 
 def _ours(path: Path) -> bool:
@@ -123,7 +138,7 @@ def _ours(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         header = file.readline(200)
-        return header.startswith(_HEADER.encode()) and header == _checksum(file.read())
+        return _HEADER.encode() in header and header == _checksum(path, file.read())
 
 
 def _notes(used: list[Code], carried: list[dict[str, str]], stale: list[str]) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
 RIVER_BASIN = yaml.safe_load((ROOT / "test/expected.yaml").read_text())["river_basin"]["decisions"]
-COMMON = {"namespace", "use_sim_time", "respawn", "log_level"}
+COMMON = {"namespace", "enclave", "use_sim_time", "respawn", "log_level"}
 MONITOR = {"output", "exit_on_convergence"}
 
 pytestmark = pytest.mark.skipif(
@@ -157,7 +157,9 @@ def test_a_killed_player_is_respawned_and_ctrl_c_ends_everything(launch, fleet):
 def test_players_and_monitor_launched_apart_form_a_fleet(launch, fleet, tmp_path):
     ros2("run", "gne_ros", "gne", "split", "river_basin", tmp_path)
     players = [
-        launch("player.launch.py", config=f"{name}.yaml", namespace=fleet, log_level="error")
+        launch(
+            "player.launch.py", config=f"{name}.yaml", namespace=fleet, log_level="error", enclave=f"/{name}"
+        )
         for name in RIVER_BASIN
     ]
     monitor = launch(
@@ -166,6 +168,7 @@ def test_players_and_monitor_launched_apart_form_a_fleet(launch, fleet, tmp_path
     assert monitor.wait() == 0, monitor.log
     assert committed(f"{fleet}/mill_a") == pytest.approx(RIVER_BASIN["mill_a"], abs=3e-4)
     assert not any("converged" in player.log for player in players)
+    assert "the enclave /mill_a is not enforced" in players[0].log
 
 
 def test_a_robot_with_its_parameters_joins_a_simulated_site(launch, fleet, tmp_path):

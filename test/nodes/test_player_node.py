@@ -200,6 +200,7 @@ def test_nodes_exit_cleanly_on_a_signal(rig, how):
     assert [fleet.kill(name, how) for name in ("monitor", "a", "c")] == [0, 0, 0]
 
 
+@pytest.mark.skipif("cyclonedds" in os.environ["RMW_IMPLEMENTATION"], reason="Cyclone DDS uses none")
 def test_a_player_that_exits_gives_its_shared_memory_back(rig):
     """With ROS's own settings for one machine, which use shared memory."""
     stock = ["env", "-u", "FASTDDS_DEFAULT_PROFILES_FILE", "-u", "FASTRTPS_DEFAULT_PROFILES_FILE"]
