@@ -10,7 +10,7 @@ class RoamingNode(Node):
     """Keeps its attributes and parameters throughout. All else of ROS ends with the DDS participant.
 
     So every publisher, subscription, service, client, timer and alarm is made in a function that is given to
-    `at_each_join`, and a latched publisher says its last message again there.
+    `at_each_join`, and a latched publisher may say its last message again there.
     """
 
     def __init__(self, name: str, **keywords: Any) -> None:

@@ -84,6 +84,14 @@ def test_the_fleet_plans_around_a_robot_that_someone_else_sends_away(bench):
     assert len(a.heard) == 2
 
 
+def test_a_bridge_that_joins_again_leaves_the_navigation_under_way(bench):
+    rig, a, b = pair(bench, a={"speed": 0})
+    rig.wait(lambda: a.taken and rig.bridge._keeper.under_way)
+    rig.rejoin(rig.bridge)
+    rig.wait_for_reports(2)
+    assert rig.report() == "following the last commit" and len(a.heard) == 1
+
+
 def test_the_fleet_plans_around_a_robot_whose_navigation_dies_on_the_way(bench):
     rig, a, b = pair(bench, a={"speed": 0})
     rig.wait(at(b, (5.5 - REACH) / 2))

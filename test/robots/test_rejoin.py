@@ -1,7 +1,6 @@
 """What the nodes keep when they leave the network and join it again. test/network changes real addresses."""
 
 from bench import CHARGING, UNMEASURED, near
-from geometry_msgs.msg import PoseStamped
 from lifecycle_msgs.srv import GetState
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import BatteryState
@@ -34,15 +33,15 @@ def test_a_charger_keeps_its_parameters_and_hears_no_old_limit_again(bench):
 
 def test_a_paused_player_stays_paused_and_what_was_latched_is_latched_again(bench):
     robots = {name: {"position": [0, 0], "goal": [x, 0]} for name, x in (("a", -5), ("b", 5))}
-    rig = bench({"type": "formation", "range": 2, "robots": robots}, ["-p", "order_wait:=0.1"], monitor=True)
-    topics = {"/a/gne/equilibrium": msg.Equilibrium, "/gne/markers": MarkerArray, "/a/goal_pose": PoseStamped}
+    rig = bench({"type": "formation", "range": 2, "robots": robots}, monitor=True)
+    topics = {"/a/gne/equilibrium": msg.Equilibrium, "/gne/markers": MarkerArray}
     early = [rig.listen(ros_type, topic) for topic, ros_type in topics.items()]
     rig.wait(lambda: all(early) and all(bridge.link.up_to_date for bridge in rig.bridges))
     player = rig.players[0]
     player.trigger_deactivate()
     machine = player.machine
 
-    rig.rejoin(player, rig.bridge, rig.monitor)
+    rig.rejoin(player, rig.monitor)
     late = [rig.listen(ros_type, topic) for topic, ros_type in topics.items()]
     rig.wait(lambda: all(late))
     assert late[0][0].epoch == machine.equilibrium.epoch

@@ -46,7 +46,6 @@ class FormationBridge(Bridge):
         self._inherited: Equilibrium | None = None  # a commit that rests on an earlier bridge's data
         self._listening = True  # for what was latched before this bridge started
         self._faults: dict[str, str] = {}  # by input
-        self._sent: PoseStamped | None = None
 
         self.at_each_join(self._join)
         self._transforms = Transforms(self, mover.frame, base_frame)
@@ -55,9 +54,9 @@ class FormationBridge(Bridge):
         self.orders = Orders(self, PoseStamped, "gne/goal", self._hear_goal)
 
     def _join(self) -> None:
+        """The goal is not latched again: Nav2 might hear it, and start anew."""
+        self._keeper.servers = 0  # none has gone away; they have yet to be found
         self._goals = self.create_publisher(PoseStamped, "goal_pose", wire.LATCHED)
-        if self._sent and not self._keeper.halted:
-            self._goals.publish(self._sent)
         self._status = self.create_subscription(
             GoalStatusArray, "navigate_to_pose/_action/status", self._hear_status, wire.LATCHED
         )
@@ -112,7 +111,7 @@ class FormationBridge(Bridge):
         if not self._keeper.servers:
             self._keeper.see(self._whereabouts.odometry, pose)
         if due := self._keeper.poll(time.monotonic(), self._goals.get_subscription_count() > 0):
-            self._sent = goal = PoseStamped()
+            goal = PoseStamped()
             goal.header.stamp, goal.header.frame_id = self.get_clock().now().to_msg(), self._mover.frame
             fill_pose(goal.pose, due.point, due.yaw)
             self._goals.publish(goal)

@@ -63,11 +63,11 @@ class SimulatedRobot(RoamingNode):
         self._late: deque[tuple[float, Callable[[], None]]] = deque()
         self._stopwatch = Stopwatch(self)
         self.at_each_join(self._join)
+        subscribe_to_readings(self, PoseStamped, "goal_pose", self._hear_goal)  # latched too, for a restart
 
     def _join(self) -> None:
         self._odometry = self.create_publisher(Odometry, "odom", SENSOR)
         self._battery = self.create_publisher(BatteryState, "battery_state", SENSOR)
-        subscribe_to_readings(self, PoseStamped, "goal_pose", self._hear_goal)  # latched too, for a restart
         self.create_subscription(Float64, "power_setpoint", self._hear_setpoint, 1)
         every(self, _PERIOD, self._step)
 
