@@ -88,8 +88,8 @@ def _guarded(check: str, stage: "Iterator[Finding]") -> "Iterator[Finding]":
 
 
 def _steps(game: "Game", figures: dict[str, Any]) -> "Iterator[Finding]":
+    from gne_ros.cli.steps import theorem_faults
     from gne_ros.game.analysis.findings import Finding
-    from gne_ros.methods.paper.theorem import theorem_faults
 
     solver = game.solver
     if solver.steps is None or not figures:

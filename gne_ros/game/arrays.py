@@ -9,6 +9,7 @@ from gne_ros.game.errors import InputError
 
 Array = NDArray[np.float64]
 
+Indices = NDArray[np.intp]
 EMPTY: Array = np.zeros(0)
 ROUNDING = float(np.finfo(float).eps)  # the relative error of one operation
 TINY = 1e-300  # keeps a divisor from being zero

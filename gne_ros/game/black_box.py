@@ -26,10 +26,14 @@ class BlackBox:
         self._reads = {name: heard[name] for name in player.cost.neighbours()}
         self._read = np.array([k for at in self._reads.values() for k in range(at.start, at.stop)], dtype=int)
         self._tried: tuple[Array, Array, Array] | None = None  # x, others and gradient of the last trial
-        self._felt = False
+        self._felt = self.has_felt = False  # since it was last measured, and ever
         self.error = np.zeros(player.size)  # of the gradient, by rounding
         self.hessian: Any = None  # in its own decision
         self.coupling = np.zeros(player.size)  # |J| (1 / sqrt(h)), over the neighbours' decisions
+
+    def coupling_or(self, guess: Array) -> Array:
+        """Until the neighbours have moved, a cost that reads them must guess."""
+        return guess if self._reads and not self.has_felt else self.coupling
 
     def _named(self, others: Array) -> dict[str, Array]:
         return {name: others[at] for name, at in self._reads.items()}
@@ -68,7 +72,7 @@ class BlackBox:
             moved = np.linalg.norm(root * (now - self._tried[1]))
             if moved > _RESOLVED * np.linalg.norm(root * now):
                 felt = np.abs(self._change(self._tried[2], gradient)) / moved
-                self.coupling, self._felt = np.maximum(self.coupling, felt), True
+                self.coupling, self._felt, self.has_felt = np.maximum(self.coupling, felt), True, True
 
     def bends(self, x: Array, new: Array, others: Array, gradient: Array, most: float, length: Array) -> bool:
         """Whether the slope along the move from x to `new`, times that move, rises by more than `most`."""

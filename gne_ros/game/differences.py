@@ -35,7 +35,11 @@ def differenced(
             [project(base + step) - base for step in np.vstack([np.diag(reach), -np.diag(reach)])]
         )
         half, whole = (np.array([value(base + part * chord) for chord in chords]) - here for part in (0.5, 1))
-        gradient = np.linalg.lstsq(chords / reach, 4 * half - whole, rcond=_BLOCKED)[0] / reach
+        # Where the set has room both ways, the same values give a difference of the fourth order.
+        both = np.abs((chords + np.roll(chords, len(x), axis=0)) / reach).max(1) < _BLOCKED
+        odd = 8 * half - whole
+        rises = np.where(both, (odd - np.roll(odd, len(x))) / 6, 4 * half - whole)
+        gradient = np.linalg.lstsq(chords / reach, rises, rcond=_BLOCKED)[0] / reach
         if size.max() <= _ORDINARY_SIZE:
             return gradient, _ERROR * ROUNDING * abs(here) / reach
         error = _ERROR * ROUNDING * (abs(here) + np.abs(gradient) @ np.abs(base))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.arrays import EMPTY, Array, Indices
 from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.costs import QuadraticCost, TotalsCost
@@ -20,6 +20,7 @@ from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
 
 LARGE_FLEET = 256  # beyond this, a solve's time and memory count for more than its rounds
+_PINNED = 1e-14  # of a row's response if nothing held the player; less is rounding
 _LARGEST_PROGRAM = 200  # entries; a larger player takes closed-form steps if its set has them
 
 
@@ -40,6 +41,11 @@ class Member(NamedTuple):
     line: int
     A: Array
     heard: Mapping[str, slice]  # where others' decisions lie in what is heard
+
+    def moves(self, inverse: Array, h: Array) -> Array:
+        """For each row, the move that a unit of its price causes; exactly 0 if the set pins its use."""
+        moves = self.A.dot(inverse)
+        return moves * (np.sum(moves * self.A, axis=1) > _PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
 
 
 def needs_program(player: Player, fleet_size: int) -> bool:
@@ -94,7 +100,8 @@ class Group(ABC):
         row = line % max(len(constraints), 1)
         order = row.argsort(kind="stable")
         self.coefficients = entry[order], values[order]  # of A, row by row: the entry of x, and a
-        self._rows_used, self._row_starts = np.unique(row[order], return_index=True)
+        self._row_of = row[order]
+        self._rows_used, self._row_starts = np.unique(self._row_of, return_index=True)
 
     @cached_property
     def shape(self) -> bytes:
@@ -130,6 +137,18 @@ class Group(ABC):
         merged = np.zeros(self.shares.shape[1])
         merged[self._rows_used] = merge.reduceat(values, self._row_starts)
         return merged
+
+    def overlaps(self, rows: Indices, give: Array, inverses: Sequence[Array]) -> Array:
+        """A C A' for these rows, where C is `give`, or for each member its matrix."""
+        entry, a = self.coefficients
+        lines = np.zeros((len(rows), len(give)))
+        for line, row in zip(lines, rows, strict=True):
+            at = slice(*self._row_of.searchsorted([row, row + 1]))
+            line[entry[at]] = a[at]
+        overlaps = lines * give @ lines.T
+        for member, inverse in zip(self.members, inverses, strict=True):
+            overlaps += member.A[rows] @ inverse @ member.A[rows].T
+        return overlaps
 
     def largest(self, values: Array) -> Array:
         """Each player's largest entry, in every one of its places."""

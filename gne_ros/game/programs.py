@@ -21,7 +21,7 @@ _SOFTEST = 1e-14  # an eigenvalue of a metric with a unit diagonal is rounding b
 _EASINGS = (1e-15, 1e-12, 1e-9, 1e-6)  # tried in turn: how far faces are moved out, so that no corner is tied
 _EVEN = 30  # up to this condition number, one step length serves every direction well enough
 _MOST_CUTS = 40  # new tangent planes in one solve
-_AFAR, _CLEAR_GAP = 1e-3, 1e-10  # as parts of a point's size: where a normal is taken; a gap that shows one
+_AFAR, _CLEAR_GAP = 1e-3, 1e-13  # as parts of a point's size: where a normal is taken; a gap that shows one
 _ALIKE = 1e-2  # the angle within which two tangent planes count as one
 _NEARLY = 1e-6  # of its length, to which a step is solved
 _FARTHEST_BALL = 1e3  # radii from the point that it is to be near
@@ -223,7 +223,8 @@ class Projected(Program):
             gap, size = np.linalg.norm(outer - inner), np.linalg.norm(outer) + np.linalg.norm(x)
             # A normal is only as precise as it is long, so it is taken from further out.
             out = outer - inner if gap > _CLEAR_GAP * size else -force - self._metric @ (inner - x)
-            self._cut(inner + out * max(gap, _AFAR * size) / (np.linalg.norm(out) + TINY), size)
+            afar = _AFAR * size / max(1.0, _AFAR * size * self._bend)  # but no further than the bend's radius
+            self._cut(inner + out * max(gap, afar) / (np.linalg.norm(out) + TINY), afar, size)
             if (
                 np.linalg.norm(outer - before) + gap
                 <= _NEARLY * np.linalg.norm(inner - x) + self.precision * size
@@ -231,9 +232,9 @@ class Projected(Program):
                 break
         return inner
 
-    def _cut(self, point: Array, size: np.floating) -> None:
+    def _cut(self, point: Array, afar: np.floating, size: np.floating) -> None:
         foot = self._project(point)
-        if not (length := np.linalg.norm(point - foot)) > _AFAR * size / 2:
+        if not (length := np.linalg.norm(point - foot)) > afar / 2:
             return
         turns, shifts = (point - foot) / length - self._normals, foot - self._points
         alike = np.linalg.norm(turns, axis=1) < _ALIKE

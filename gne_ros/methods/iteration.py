@@ -5,6 +5,7 @@ changes its steps, jumps ahead or stops at the same round. The fleet and `solve`
 """
 
 import math
+from collections import deque
 from copy import copy
 from typing import Self
 
@@ -22,10 +23,10 @@ from gne_ros.methods.noise import NoisyGradient
 from gne_ros.methods.paper.forward_backward import ForwardBackward
 from gne_ros.methods.paper.tseng import ForwardBackwardForward
 from gne_ros.methods.rule import Iterate, Rule
-from gne_ros.methods.samples import Log, Sample, is_logged
+from gne_ros.methods.samples import Sample, is_logged
 from gne_ros.methods.stopping import infeasibility
-from gne_ros.methods.stopping.probe import Probe
-from gne_ros.methods.survey import Said, Tally, Verdict
+from gne_ros.methods.stopping.probe import Probe, priced
+from gne_ros.methods.survey import FIRST_SAMPLE, Said, Tally, Verdict
 
 RULES: dict[str, type[Rule]] = {
     "auto": TreeForm,
@@ -33,9 +34,9 @@ RULES: dict[str, type[Rule]] = {
     "inertial": ForwardBackward,
     "forward_backward_forward": ForwardBackwardForward,
 }
-FIRST_SAMPLE = 6  # rounds in which the scales settle before the first tally of a cold epoch
 LARGEST = 1e60  # an iterate beyond this has diverged; its squares must still be finite
 _SMALLEST = 1e-6  # size of a decision; below it, the rounding of the other players would decide
+_MOST_LOGGED = 512  # samples that may wait for a status message
 _STRONGER = 2  # a black box that feels so many times the coupling that its metric has, stiffens at once
 _SHORTER = 3.0  # by this a black box shortens a step that its cost does not allow,
 _MOST_SHORTENINGS = 200  # up to so many times
@@ -58,7 +59,8 @@ class Iteration:
         self._noise = NoisyGradient(group, solver.noise) if solver.noise else None
         self._tuned, self._probe, self._history = chooses_steps(solver), Probe(), History(group.fleet_size)
         self.round = self.stage = 0
-        self.ended, self.log = False, Log()
+        self.ended, self.undecided = False, math.inf  # the round of a sample that awaits its verdict
+        self.log: deque[Sample] = deque(maxlen=_MOST_LOGGED)  # for the monitor
         self.tally: Tally | None = None  # for the survey; whoever runs this takes it out
         self.sample: Sample | None = None
         self.verdict: Verdict | None = None  # the last to take effect
@@ -71,7 +73,7 @@ class Iteration:
             self.rule.restart((x := group.project(x), *rest))
             h, start = resume.sample.metric.h, resume._gauge.start
             for box, old in zip(group.black_boxes, resume.group.black_boxes, strict=True):
-                box.coupling = old.coupling
+                box.coupling, box.has_felt = old.coupling, old.has_felt
             self._reshaped = group.shape != resume.group.shape
             self._plan(resume.verdict)
         else:
@@ -114,7 +116,7 @@ class Iteration:
             try:
                 self._move(heard)
             except (UserCodeError, Overflow) as fault:
-                if self.log.undecided == math.inf:
+                if self.undecided == math.inf:
                     raise
                 self._fault = fault
         self.stage = (self.stage + 1) % len(self.rule.stages)
@@ -181,12 +183,13 @@ class Iteration:
                 self.log.append(sample)
             if surveyed:
                 self.tally = self._survey(sample, heard)
-                self.sample, self.log.undecided = sample, sample.round
+                self.sample, self.undecided = sample, sample.round
 
     def _survey(self, sample: Sample, heard: Said) -> Tally:
         group, rule, x = self.group, self.rule, self.rule.x
         self._pushes = [*self._pushes[-2:], sample.push]
-        figures, evidence = sample.figures, sample.evidence(heard.x, self._sampled_x, self._pushes)
+        rows = priced(self.verdict.prices if self.verdict else EMPTY)
+        figures, evidence = sample.figures, sample.evidence(heard.x, self._sampled_x, self._pushes, rows)
         evidence.travelled, evidence.length = np.abs(x - self._gauge.start).max(), self._gauge.length(x).max()
         evidence.unfit, evidence.reshaped = bool(group.black_boxes) or sample.metric.flat, self._reshaped
         evidence.probe, self._sampled_x, self._reshaped = self._probe.squares(), x, False
@@ -233,9 +236,8 @@ class Iteration:
         self._coming = None
         if verdict.outcome:
             self.verdict, self.ended = verdict, True
-            self.log.close(self.sample)
             return
-        self.log.undecided = math.inf
+        self.undecided = math.inf
         if self._fault:
             raise self._fault
         moves = self._tuned and self.round <= self.solver.max_rounds

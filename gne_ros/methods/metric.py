@@ -52,7 +52,7 @@ class Metric:
         """For each player and row, the root of a' M⁻¹ a, or with closed-form steps a diagonal bound on it."""
         load = self.group.gross_use(np.sqrt(self.give))
         for member, program in self.programs:
-            load[member.line] = np.sqrt(np.sum(member.A @ program.inverse * member.A, axis=1).clip(min=0))
+            load[member.line] = np.sqrt(np.sum(member.moves(program.inverse, self.h) * member.A, axis=1))
         return load
 
     def step(self, x: Array, force: Array) -> Array:
@@ -116,23 +116,24 @@ class Gauge:
             if settled or box.hessian is None:
                 box.measure(x[at], heard.x, length[at], self._noisy)
             own[at] = root[at] * np.abs(box.hessian).dot(1 / root[at])
-            curvature[at] = own[at] + root[at] * box.coupling
+            curvature[at] = own[at] + root[at] * box.coupling_or(own[at] / root[at])
         force = force / length
         flat = own <= _FLAT * force + _BARE * curvature
         h = np.maximum(curvature, flat * _FLAT_STEP * force)
         least = -group.largest(np.where(h > TINY, -h, -np.inf))
         h = np.where(h > TINY, h, np.where(np.isfinite(least), _IDLE * least, old.h))
-        stale = np.ones(len(h), dtype=bool)
-        if settled:
-            stale = group.largest((h > rise * old.h) | (h < old.h / _FALL))
-            h = np.where(stale, np.where(flat, np.maximum(h, old.h / _FASTEST_FALL), h), old.h)
+        h = np.where(flat & settled, np.maximum(h, old.h / _FASTEST_FALL), h)
+        stale = group.largest((h > rise * old.h) | (h < old.h / _FALL) | (not settled))
+        extra, blocks = np.maximum(h - curvature, 0) * flat, list(old.blocks)
+        for k, member in enumerate(group.members):
+            if stale[at := member.span].any() or rise[at.start] > _RISE:  # a black box's may have turned
+                block = self._block(member, h, extra, _FLAT_STEP * force, heard)
+                ratios = np.abs(np.linalg.eigvals(np.linalg.solve(blocks[k], block)))
+                if stale[at].any() or ratios.max() > _FALL or ratios.min() < 1 / _FALL:
+                    blocks[k], stale[at] = block, True
         if not stale.any():
             return old
-        extra = np.maximum(h - curvature, 0) * flat
-        blocks = [
-            self._block(member, h, extra, _FLAT_STEP * force, heard) if stale[member.span.start] else block
-            for member, block in zip(group.members, old.blocks, strict=True)
-        ]
+        h = np.where(stale, h, old.h)
         return Metric(group, h, blocks, bool(np.any(flat & (group.upper > group.lower))))
 
     def _block(self, member: Member, h: Array, extra: Array, floor: Array, heard: Said) -> Array:
@@ -147,7 +148,7 @@ class Gauge:
                 block += left * values @ left.T
         else:
             box = next(box for box in self._group.black_boxes if box.span == at)
-            block += box.hessian / units + np.diag(box.coupling / root)
+            block += box.hessian / units + np.diag(box.coupling_or(root / 2) / root)
         values, vectors = np.linalg.eigh(block)
         raised = np.maximum(floor[at] / h[at] @ vectors**2, _SINGULAR)
         return vectors * np.where(values > _SINGULAR, values, raised) @ vectors.T * units

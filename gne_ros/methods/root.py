@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from gne_ros.game.arrays import TINY
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.solver import Solver
@@ -23,7 +21,7 @@ class Root:
 
     def __init__(self, solver: Solver, rows: Sequence[Constraint], fleet_size: int) -> None:
         self._solver, self._signs, self._floors = solver, signs(rows), price_floors(rows)
-        self.judge, self._tuner = Judge(solver, rows, fleet_size), Tuner(solver, self._floors, fleet_size)
+        self.judge, self._tuner = Judge(solver, rows), Tuner(solver, self._floors, fleet_size)
         self._sampled, self._size = 0, 0.0
 
     def decide(self, tally: Tally, sampled: int) -> Verdict:
@@ -35,16 +33,16 @@ class Root:
         effective = max(sampled, grown) + latency
         jump = tuner.tune(tally, residual, moving=not first and chooses_steps(solver))
         outcome = judge.judge(tally, residual, sampled, effective, undone=jump.retreat)
+        jump.weights = jump.weights * (not judge.accuracy.resting)
         if outcome:
             tuner.restart()
         wait = self._wait(sampled, residual.size, latency)
         # After an ending: a warm epoch's first sample, late enough for a new bound to have spread.
         due = max(wait, latency) if outcome else max(effective, min(effective + wait, solver.max_rounds))
-        use, bounds = self._signs * np.array([tally.figures.use, tally.figures.shares]) + 0.0  # never -0.0
-        verdict = Verdict(
-            *(outcome, sampled, effective, due, latency, tuner.stride, judge.batch, judge.probing),
-            *(residual.relative(solver), residual.prices, use, bounds, judge.ray, tuner.tuning, jump),
-        )
+        verdict = Verdict(outcome, sampled, effective, due, latency, tuning=tuner.tuning, jump=jump)
+        verdict.stride, verdict.batch, verdict.probing = tuner.stride, judge.batch, judge.probe.running
+        verdict.residual, verdict.prices, verdict.ray = residual.relative(solver), residual.prices, judge.ray
+        verdict.use, verdict.bounds = self._signs * [tally.figures.use, tally.figures.shares] + 0.0  # no -0.0
         if not verdict.is_sound():
             raise Overflow
         return verdict
@@ -55,6 +53,6 @@ class Root:
         rounds, self._sampled, self._size = sampled - self._sampled, sampled, size
         if not chooses_steps(self._solver):
             wait = max(wait, min(sampled // _SURVEYS_IN_A_DOUBLING, _LONGEST_WAIT))
-        if pace > 0 and self.judge.to_go > 1:
-            wait = int(min(wait, max(1, rounds * math.log(self.judge.to_go) / pace - latency)))
-        return 1 if self.judge.blaming else wait
+        if pace > 0 and (to_go := self.judge.accuracy.to_go) > 1:
+            wait = int(min(wait, max(1, rounds * math.log(to_go) / pace - latency)))
+        return 1 if self.judge.search.at_fault else wait

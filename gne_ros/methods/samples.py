@@ -1,23 +1,20 @@
 """Rounds that are kept, for a survey or for the monitor, and what is worked out from them."""
 
-import math
-from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gne_ros.game.arrays import ROUNDING, Array
-from gne_ros.game.errors import UserCodeError
+from gne_ros.game.arrays import ROUNDING, Array, Indices
 from gne_ros.methods.metric import Metric
 from gne_ros.methods.rule import Iterate
+from gne_ros.methods.stopping import probe
 from gne_ros.methods.survey import Evidence, Figures
 
 OPERATIONS = 8  # whose rounding may add up in one figure
 _STEADY = 4  # a push that is so many times its own variation is no noise
-_LOGGED_IN_A_DOUBLING, _LONGEST_GAP, _MOST_WAITING = 16, 256, 512
+_LOGGED_IN_A_DOUBLING, _LONGEST_GAP = 16, 256
 
 
 def is_logged(round_: int) -> bool:
@@ -47,6 +44,10 @@ class Sample:
         return self.metric.give * ((pushed > group.lower) & (pushed < group.upper))
 
     @cached_property
+    def compliances(self) -> list[Array]:
+        return [program.compliance() for _, program in self.metric.programs]
+
+    @cached_property
     def figures(self) -> Figures:
         """For the monitor they are worked out later, several in a row."""
         (x, lam, *_), metric, group, push = self.iterate, self.metric, self.metric.group, self.push
@@ -62,7 +63,7 @@ class Sample:
             lam.max(0),
             -lam.min(0),
             *self._response(metric.give, [program.inverse for _, program in metric.programs]),
-            *self._response(self.free, [program.compliance() for _, program in metric.programs]),
+            *self._response(self.free, self.compliances),
         )
 
     def _response(self, give: Array, inverses: list[Array]) -> tuple[Array, Array]:
@@ -71,21 +72,21 @@ class Sample:
         response, leverage = group.by_row(np.add, a * moves), np.abs(moves) / self.allowance[entry]
         leverage = group.by_row(np.maximum, leverage)
         for member, inverse in zip(group.members, inverses, strict=True):
-            moves = member.A.dot(inverse)
+            moves = member.moves(inverse, self.metric.h)
             response += np.abs((moves * member.A).sum(1))
             leverage = np.maximum(leverage, np.abs(moves).max(1) / self.allowance[member.span.start])
         return response, leverage
 
-    def evidence(self, others: Array, last: Array, pushes: Sequence[Array]) -> Evidence:
-        """The sample's part of it, given the decisions heard, the last sample's x, and the last pushes."""
+    def evidence(self, others: Array, last: Array, pushes: Sequence[Array], rows: Indices) -> Evidence:
+        """Given the decisions heard, the last sample's x, the last pushes, and the rows to overlap."""
         (x, lam, *_), metric, group = self.iterate, self.metric, self.metric.group
         size, pull = np.abs(x), group.gross_pull(np.abs(lam))
         forces = ROUNDING * (group.gross_jacobian(size, np.abs(others)) + np.abs(self.gradient) + pull)
         for box in group.black_boxes:
             forces[box.span] += box.error / OPERATIONS + ROUNDING * metric.h[box.span] * size[box.span]
         rounding = ROUNDING * size + self.free * forces
-        for (_, at, *_), program in metric.programs:
-            rounding[at] = program.precision * size[at].max() + np.abs(program.compliance()) @ forces[at]
+        for ((_, at, *_), program), compliance in zip(metric.programs, self.compliances, strict=True):
+            rounding[at] = program.precision * size[at].max() + np.abs(compliance) @ forces[at]
         rounding *= OPERATIONS
         clean = np.abs(self.push) - rounding
         return Evidence(
@@ -94,34 +95,8 @@ class Sample:
             rounding=np.max(rounding / self.allowance),
             clean_push=np.max(clean / self.allowance),
             creep=np.max((clean - _STEADY * np.ptp(pushes, axis=0)) / self.allowance),
+            overlaps=probe.packed(group.overlaps(rows, self.free, self.compliances), lam.shape[1]),
             row_rounding=(group.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
             row_allowance=group.gross_use(self.allowance).sum(0),
             row_squares=group.by_row(np.add, group.coefficients[1] ** 2),
         )
-
-
-class Log:
-    """Samples on their way to the monitor. Those after `undecided` wait, for the solve may end there."""
-
-    def __init__(self) -> None:
-        self._samples: deque[Sample] = deque(maxlen=_MOST_WAITING)
-        self.append = self._samples.append
-        self.undecided = math.inf
-        self._final: list[Sample] = []
-
-    def close(self, final: Sample) -> None:
-        while self._samples and self._samples[-1].round >= final.round:
-            self._samples.pop()
-        self._final = [final]
-
-    def drain(self) -> list[Sample]:
-        """In order. Once closed, they always end with the final one."""
-        ready = []
-        while self._samples and self._samples[0].round <= self.undecided:
-            sample = self._samples.popleft()
-            with suppress(UserCodeError), np.errstate(all="ignore"):  # logging must not change the outcome
-                if "figures" not in vars(sample):
-                    sample.metric = sample.metric.aside()
-                if sample.figures:
-                    ready.append(sample)
-        return ready + self._final

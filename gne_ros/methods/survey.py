@@ -12,6 +12,8 @@ import numpy as np
 
 from gne_ros.game.arrays import Array
 
+FIRST_SAMPLE = 6  # rounds in which the scales settle before the first tally of a cold epoch
+
 
 def _numbers(count: str | int = 0, peak: bool = False) -> Any:
     """A field of one number, or of an array with a length that the layout knows by name."""
@@ -74,6 +76,7 @@ class Evidence:
     travelled: float = _numbers(peak=True)  # from the start, in the decisions' units
     length: float = _numbers(peak=True)  # that an entry may have to travel
     probe: Array = _numbers(2)  # the squared lengths of what is left of it, and of its residual
+    overlaps: Array = _numbers("overlaps")  # see stopping.probe
     unfit: float = _numbers(peak=True)  # 1 if some cost is flat or not quadratic, so no probe speaks for it
     reshaped: float = _numbers(peak=True)  # 1 if a live change has outdated the last probe
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.methods import RULES, Iteration, Root, Said, Tally
+from gne_ros.methods import RULES, Iteration, Outcome, Root, Said, Tally
+from gne_ros.protocol.census import mistake
 from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
 from gne_ros.protocol.mailbox import Frame
 from gne_ros.protocol.messages import Decision, Multiplier
@@ -151,8 +152,10 @@ class Epoch:
         if self._tree.parent:
             self._tally = tally
         else:
-            verdict = self._root.decide(self._tallies.unpack(tally), self._sampled)
-            self._accept(self._verdicts.pack(verdict), self._root.judge.detail)
+            verdict = self._root.decide(whole := self._tallies.unpack(tally), self._sampled)
+            if wrong := mistake(whole, self._terms.config):
+                verdict.outcome, verdict.ray = Outcome.FAILED, 0 * verdict.ray
+            self._accept(self._verdicts.pack(verdict), wrong or self._root.judge.detail)
 
     def _accept(self, verdict: Array, detail: str) -> None:
         self.verdict = self._verdict = verdict

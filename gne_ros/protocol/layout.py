@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.methods import Figures, Tally, Verdict, memory
+from gne_ros.methods import MOST_PRICED, Figures, Tally, Verdict, memory
 
 LAYOUT_VERSION = 2  # of all that peers send each other. Version 1 did not state itself
 _LARGEST = 1e250  # a figure that has overflowed travels as this, which sums cannot overflow again
@@ -80,4 +80,5 @@ class Layouts(NamedTuple):
 def layouts(rows: int, fleet_size: int) -> Layouts:
     kept = memory(fleet_size)
     counts = {"rows": rows, "two_rows": 2 * rows, "memory": kept - 1, "products": kept * (kept + 1) // 2}
+    counts["overlaps"] = min(rows, MOST_PRICED) * (min(rows, MOST_PRICED) + 1) // 2
     return Layouts(Layout(Figures, counts), Layout(Tally, counts), Layout(Verdict, counts))

@@ -48,6 +48,7 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import Overflow
 from gne_ros.protocol.epoch import NO_TALLY, Epoch
 from gne_ros.protocol.layout import layouts
+from gne_ros.protocol.log import drain
 from gne_ros.protocol.mailbox import Mailbox, Peer, Source, layout_problem
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
 from gne_ros.protocol.pacing import Pacer
@@ -384,7 +385,7 @@ class PlayerMachine:
         if news == self._reported[:2] and self._now < due:
             return due
         status = self.status()
-        samples = self._epoch.iteration.log.drain() if self._epoch else []
+        samples = drain(self._epoch.iteration) if self._epoch else []
         if samples:
             status.sample_rounds = [sample.round for sample in samples]
             status.sample_x = np.concatenate([sample.iterate[0] for sample in samples])

@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.game.constraints import signs
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.game import Game
 from gne_ros.game.result import Result
@@ -17,6 +16,7 @@ from gne_ros.game.stack import spans
 from gne_ros.methods import RULES, Census, Iteration, Outcome, Overflow, Root, Verdict
 from gne_ros.methods.paper.theorem import with_theorem_steps
 from gne_ros.protocol.layout import layouts
+from gne_ros.protocol.log import drain
 from gne_ros.protocol.observer import Observer, Progress
 from gne_ros.protocol.tree import MOST_NAMED, rank
 from gne_ros.simulation.stacked import Stacked
@@ -67,10 +67,9 @@ def _run(
         Root(game.solver, game.constraints, len(game.players)),
         layouts(len(game.constraints), len(game.players)),
     )
-    census.stated_shares = signs(game.constraints) * group.shares.sum(0)
     observer, shown = Observer(game.topology()) if watch else None, -1
     while True:
-        for sample in iteration.log.drain():
+        for sample in drain(iteration):
             if watch and observer and sample.round > shown:
                 shown, (x, lam, *_) = sample.round, sample.iterate
                 watch(observer.measure(1, shown, x, lam[group.lines], sample.figures))

@@ -8,7 +8,8 @@ from scipy.linalg import block_diag
 
 from benchmarks.random_games import flat
 from gne_ros import Faults, Game, InputError, Steps, load, simulate, solve
-from gne_ros.methods.paper.theorem import theorem_faults, with_theorem_steps
+from gne_ros.cli.steps import theorem_faults
+from gne_ros.methods.paper.theorem import with_theorem_steps
 
 EXPERIMENT = Steps(tau=0.03, nu=0.2, sigma=0.02)
 

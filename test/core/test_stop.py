@@ -10,7 +10,7 @@ from core.small_games import TOTAL, python, quadratic, total
 from benchmarks import field
 from benchmarks.field_games import KINDS, field_game
 from benchmarks.random_games import flat
-from gne_ros import Ball, Box, Game, Polytope, PythonSet, simulate, solve
+from gne_ros import Ball, Box, Constraint, Game, Polytope, PythonSet, simulate, solve
 
 FAR = 5.4e6  # a UTM northing
 
@@ -75,6 +75,43 @@ def test_a_small_player_is_not_drowned_by_a_huge_one():
     result = solve(Game(players, total("max", 2e6 + 1)))
     assert result.converged
     assert result.decisions["lamp"] == pytest.approx([1], abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["max", "equal"])
+@pytest.mark.parametrize("angle", [1e-2, 1e-4])
+def test_nearly_parallel_rows_do_not_hide_an_error(angle, kind):
+    """Both rows hold at (2, 3), with the prices 180 and 20."""
+    tilts = {"a": (2, 1 + angle), "b": (3, 1 - angle)}
+    players = [quadratic(n, 1, -x - 180 - 20 * a, uses={"r": 1, "s": a}) for n, (x, a) in tilts.items()]
+    result = solve(Game(players, [Constraint("r", kind, 5), Constraint("s", kind, 5 - angle)]))
+    assert result.converged
+    assert flat(result) == pytest.approx([2, 3], abs=2e-5)
+
+
+def test_a_slack_row_that_nobody_can_move_has_no_price():
+    def car(k):
+        uses = {f"gap{j}": [a, 0] for j, a in ((k, 1), (k + 1, -1)) if 0 < j < 8}
+        return quadratic(f"car{k}", 1, -1, Polytope(A_eq=[[1, 0]], b_eq=[FAR - 8 * k]), uses, size=2)
+
+    rows = [Constraint(f"gap{k}", "max", -6) for k in range(1, 8)]
+    result = solve(Game(map(car, range(8)), rows, "path"))
+    assert result.converged
+    assert not any(result.multipliers.values())
+
+
+def test_a_python_cost_with_a_soft_direction_feels_its_coupling():
+    Q, K, wish = (
+        np.array([[1, 0.99999], [0.99999, 1]]),
+        0.1 * np.array([[1, 0], [0, -1]]),
+        np.array([1.0, -2]),
+    )
+    players = [
+        python(name, lambda x, o, s=s, j=j: Q @ (x - wish) + s * K @ (o[j] - wish), size=2, depends_on=[j])
+        for name, j, s in (("a", "b", 1), ("b", "a", -1))
+    ]
+    result = solve(Game(players), max_rounds=1000)
+    assert result.converged
+    assert flat(result) == pytest.approx([1, -2, 1, -2], abs=1e-5)
 
 
 def disc(x):

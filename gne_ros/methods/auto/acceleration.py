@@ -15,11 +15,12 @@ from gne_ros.methods.rule import Iterate, Rule
 from gne_ros.methods.survey import Verdict
 
 WINDOW = 12  # rounds kept between two surveys
-_MEMORY, _LARGE_FLEET_MEMORY = 24, 8  # rounds kept in all: the products grow with the square of this
-_RIDGE = 1e-13  # the precision of the products, when each has unit length
+_MEMORY, _LARGE_FLEET_MEMORY = 48, 8  # rounds kept in all: the products grow with the square of this
+# Added to products of unit length: their precision; more for the tree form, whose essence omits state.
+_RIDGE, _TREE_RIDGE = 1e-13, 1e-7
 _DAMPINGS, _AFTER_FAILURE = (1e-16, 1e2), 1e-9  # of the weights: the limits, and the least once a jump failed
 _DAMPING_UP, _DAMPING_DOWN = 1e3, 10  # after a failure, and after a success
-_EVEN, _UNEXPLAINED = 1e-4, 0.9  # a change that varies by less, and that no mixture shrinks, is a drift
+_EVEN, _UNEXPLAINED = 0.2, 0.9  # a change that varies by less, and that no mixture shrinks, is a drift
 _LEAP_UP, _LEAP_DOWN, _LONGEST_LEAP = 8, 64, 1e12  # along a drift, after a success and after a failure
 
 
@@ -86,14 +87,14 @@ class Accelerator:
     """The root's side. It jumps less far after a jump that failed."""
 
     def __init__(self, fleet_size: int) -> None:
-        self._size, self._damping, self.leap = memory(fleet_size), _DAMPINGS[0], 0.0
+        self._size, self._damping, self._leap, self.leapt = memory(fleet_size), _DAMPINGS[0], 0.0, False
 
     def learn(self, failed: bool) -> None:
         more = max(self._damping * _DAMPING_UP, _AFTER_FAILURE)
         self._damping = float(np.clip(more if failed else self._damping / _DAMPING_DOWN, *_DAMPINGS))
-        self.leap /= _LEAP_DOWN if failed else 1
+        self._leap /= _LEAP_DOWN if failed else 1
 
-    def weights(self, products: Array, on_trial: bool) -> Array:
+    def weights(self, products: Array, on_trial: bool, on_tree: bool) -> Array:
         """Towards where the iterates are heading or, while they drift evenly, ever further along."""
         gram = np.zeros((self._size,) * 2)
         gram[np.triu_indices(self._size)] = products
@@ -102,12 +103,13 @@ class Accelerator:
         unit = 1 / np.sqrt(squares.diagonal() + self._damping * last + TINY)
         unit[: 1 - WINDOW] *= not on_trial  # or the mixture would lead back to before the jump
         system = squares * np.outer(unit, unit)
-        np.fill_diagonal(system, 1 + _RIDGE)
+        np.fill_diagonal(system, 1 + (_TREE_RIDGE if on_tree else _RIDGE))
         weights = -unit * np.linalg.solve(system, unit * cross)
         half = slice(-WINDOW // 2, None)
-        if squares[half, half].sum() < _EVEN * last and last + weights @ cross > _UNEXPLAINED * last:
-            self.leap, weights = max(1.0, min(_LEAP_UP * self.leap, _LONGEST_LEAP)), 0 * weights
-            weights[half] = self.leap
+        self.leapt = squares[half, half].sum() < _EVEN * last and last + weights @ cross > _UNEXPLAINED * last
+        if self.leapt:
+            self._leap, weights = max(1.0, min(_LEAP_UP * self._leap, _LONGEST_LEAP)), 0 * weights
+            weights[half] = self._leap
         else:
-            self.leap = 0.0
+            self._leap /= 2
         return weights

@@ -29,9 +29,10 @@ def keenness(group: Group, x: Array, force: Array) -> Array:
 def shifts(tally: Tally, residual: Residual, last: Array, floors: Array) -> Array:
     """How far each price must go, if it has crept since the `last` and has over an ordinary step to go."""
     excess, prices, response = residual.excess, residual.prices, tally.figures.response
-    keen = np.where(excess > 0, tally.habits.keenness[: len(excess)], tally.habits.keenness[len(excess) :])
+    rise, fall = np.split(tally.habits.keenness, 2)
+    keen = np.where(excess > 0, rise, fall) * (response > 0)
     reach = np.divide(1, keen, where=keen > 0, out=np.where(excess > 0, 0, np.abs(prices)))
-    stuck = ((prices - last) * excess > 0) & (reach * response > np.abs(excess))
+    stuck = ((prices - last) * excess > 0) & (reach * response > np.abs(excess)) | (response == 0)
     return np.maximum(stuck * np.sign(excess) * reach, floors - prices)
 
 

@@ -17,6 +17,7 @@ _TREE_PATIENCE, _STRIDE_PATIENCE, _RELAX_PATIENCE, _BOOST_PATIENCE = 2, 3, 6, 12
 _LONGEST_STRIDE = 8  # longer windows see slower directions, but leave too few surveys
 _BOOSTS, _BOOST_STEPS, _IDLE_BOOST = (0.5, 1e12), (1 / 3, 10), 0.01  # limits: in all, in a survey, if slack
 _RETUNE = 3  # new steps outdate acceleration's history, so a boost waits until it is off by this factor
+_SLACK = 0.1  # a row is idle while its highest price frees less than this part of its slack
 _STILL, _RESOLVED = 1e-12, 1e3  # a price that moved by less, or an excess within so many roundings, is noise
 
 
@@ -25,12 +26,13 @@ class Tuner:
         self._floors, self._fleet_size, self._stiffness = floors, fleet_size, Stiffness(solver.method)
         self._on_tree = self._jumps = solver.method == "auto" and not solver.noise
         self._boost = self._wish = np.ones(len(floors))  # of each row's gain: in force, and as it should be
-        self._relax, self.tuning = _RELAX, Tuning()
+        self._relax, self.tuning, self._jump = _RELAX, Tuning(), Jump()
         self.restart()
 
     def restart(self) -> None:
         """Keep what was learnt about the game, and forget the course of the last solve."""
-        self._accelerator, self._jump, self.stride = Accelerator(self._fleet_size), Jump(), 1
+        self._accelerator, self.stride = Accelerator(self._fleet_size), 1
+        self._owed, self._jump = self._jump.retune, Jump()  # an ending's new steps have not been taken on
         self._last: Residual | None = None
         self._safe = self._best = np.inf  # the residual where a retreat would lead, and the least so far
         self._since_best, self._stiffness.monotone = 0, True
@@ -47,14 +49,14 @@ class Tuner:
                 if self._jumps:
                     jump.shift = dead_zone.shifts(tally, residual, last.prices, self._floors)
             if self._jumps and self._stiffness.monotone:
-                jump.weights = self._accelerator.weights(habits.products, jump.on_trial)
+                jump.weights = self._accelerator.weights(habits.products, jump.on_trial, old.on_tree)
         if not jump.retreat:
             self._last, self._kept = residual, tally
             self._safe = self._safe if jump.on_trial else residual.distance
         calm = self._on_tree or (last and residual.distance < last.distance / _FAST)
         off = not calm and np.abs(np.log(self._wish / self._boost)).max(initial=0) > np.log(_RETUNE)
         changed = self._regime != (old.stiffness, old.on_tree, old.reflect, old.relax)
-        jump.retune = bool(changed or off or habits.rescaled or not moving)
+        jump.retune, self._owed = bool(changed or off or habits.rescaled or self._owed or not moving), False
         jump.forget = bool(jump.retune or jump.retreat or np.any(jump.shift))
         if jump.retune:
             self._boost = self._boost if self._on_tree else self._wish
@@ -88,7 +90,7 @@ class Tuner:
         if distance < self._best / _BETTER:
             self.stride = max(self.stride // 2, 1) if distance < self._best / _BETTER / _FAST else self.stride
             self._best, self._since_best = distance, 0
-        elif worse or not self._accelerator.leap >= 1:
+        elif worse or not self._accelerator.leapt:
             self._since_best += 1
             if self._since_best % _STRIDE_PATIENCE == 0:
                 self.stride = min(2 * self.stride, _LONGEST_STRIDE)
@@ -105,7 +107,8 @@ class Tuner:
         wish = np.clip(old * np.sqrt(np.where(active, wanted / old, 1)).clip(*_BOOST_STEPS), *_BOOSTS)
         met = np.abs(residual.excess) <= _RESOLVED * tally.evidence.row_rounding
         wish = np.where(met, wish.clip(max=old), wish)
-        idle = (tally.figures.highest_price == 0) & (residual.excess < 0) & (self._floors == 0)
+        freed = tally.figures.highest_price * tally.figures.response
+        idle = (freed < -_SLACK * residual.excess) & (self._floors == 0)
         self._wish = np.where(idle, (old / _FAST).clip(_IDLE_BOOST), np.where(old < _BOOSTS[0], 1, wish))
 
     def _steps(self, tally: Tally) -> Tuning:

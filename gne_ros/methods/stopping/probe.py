@@ -4,6 +4,9 @@ The error of a solve is unknown, so nobody can watch it shrink. The probe is an 
 vector v, which the players drive towards zero beside the solve, with the force J v of their own costs. If
 some direction is slow, v's part along it stays. Once v has all but vanished there is none, but for a chance
 of about `_VANISHED`, and the time that this took bounds how much larger than its residual an error can be.
+
+It does not see the rows. Those that have a price tally their *overlaps* A M⁻¹ A' instead, whose least
+eigenvalue tells how nearly parallel they are.
 """
 
 import math
@@ -11,14 +14,17 @@ from zlib import crc32
 
 import numpy as np
 
-from gne_ros.game.arrays import EMPTY, TINY, Array
+from gne_ros.game.arrays import EMPTY, TINY, Array, Indices
 from gne_ros.methods.metric import Metric
+from gne_ros.methods.survey import FIRST_SAMPLE, Evidence
 
 _STEP, _MOMENTUM = 1.7, 0.45  # stable for eigenvalues of M⁻¹J up to 1.7, and the metric keeps them below 1
 _VANISHED = 1e-4  # v's length, when each of its entries began at about 1
 _LOST = 1e30  # where J rotates, v may grow, and shows nothing
 _FLAT = 1e11  # an amplification beyond this is taken for the rounding of a singular J
 _PATIENCE = 1000  # rounds
+MOST_PRICED = 24  # rows whose overlaps are tallied; with more, nothing is bounded
+_APART, _PARALLEL = 0.1, 1e-12  # eigenvalues of overlaps: what the probe's bound has room for, and none
 
 
 class Probe:
@@ -43,15 +49,45 @@ class Probe:
         return np.sum((self._root * [self.v, self._residual]) ** 2, 1) if len(self.v) else np.zeros(2)
 
 
-def slowest(squares: Array) -> float:
-    """The amplification along what is left of v; 1 if the game is flat there, and has many equilibria."""
-    ratio = math.sqrt(squares[0] / (squares[1] + TINY))
-    return ratio if ratio < _FLAT else 1.0
+def priced(prices: Array) -> Indices:
+    return np.flatnonzero(prices)[:MOST_PRICED]
 
 
-def amplification(squares: Array, rounds: int) -> float | None:
-    """A bound on error / residual; infinity if the probe finds none; None if it is too early to say."""
-    length = math.sqrt(squares[0] + TINY)
-    if length < _VANISHED:
-        return max(1.0, rounds / -math.log(length) * _STEP / (1 - _MOMENTUM))
-    return math.inf if length > _LOST or rounds > _PATIENCE else None
+def packed(overlaps: Array, rows: int) -> Array:
+    size = min(rows, MOST_PRICED)
+    return np.pad(overlaps, (0, size - len(overlaps)))[np.tril_indices(size)]
+
+
+class Findings:
+    """The root's side. `bound` is on the amplification of the game without its rows; infinite until known."""
+
+    def __init__(self) -> None:
+        self.bound, self.slowest = math.inf, 1.0  # `slowest` is the amplification along what is left of v
+        self.running, self._interrupted = True, False
+        self._began, self._asked = FIRST_SAMPLE + 1, priced(EMPTY)
+
+    def follow(self, evidence: Evidence, sampled: int, effective: int, noisy: bool) -> None:
+        if evidence.unfit or noisy or evidence.reshaped or self._interrupted:
+            self.bound, self.slowest, self._began = math.inf, 1.0, effective
+            self.running = not (evidence.unfit or noisy)
+        elif self.running and sampled >= self._began:
+            (length, residual), rounds = np.sqrt(evidence.probe + TINY), sampled + 1 - self._began
+            self.slowest = length / residual if length < _FLAT * residual else 1.0
+            if length < _VANISHED:
+                self.bound = max(1.0, rounds / -math.log(length) * _STEP / (1 - _MOMENTUM))
+            self.running = bool(_VANISHED <= length <= _LOST and rounds <= _PATIENCE)
+
+    def ask(self, prices: Array, ended: bool) -> None:
+        """A verdict goes out with these prices. A probe that its ending cuts short begins again."""
+        self._asked, self._interrupted = priced(prices), self.running and ended
+        self.running &= not ended
+
+    def narrowness(self, evidence: Evidence, pressing: Array) -> float:
+        """By what factor the angles between the `pressing` rows amplify a residual; infinite if unknown."""
+        size, kept = min(len(pressing), MOST_PRICED), np.flatnonzero(pressing[self._asked])
+        overlaps = np.zeros((size, size))
+        overlaps[np.tril_indices(size)] = evidence.overlaps
+        root = np.sqrt(overlaps.diagonal()[kept].clip(min=TINY))
+        least = np.linalg.eigvalsh(overlaps[kept][:, kept] / np.outer(root, root)).min(initial=1)
+        known = len(kept) == pressing.sum() and least > _PARALLEL
+        return math.sqrt(max(1, _APART / least)) if known else math.inf if pressing.sum() > 1 else 1.0

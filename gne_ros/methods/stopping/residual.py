@@ -9,11 +9,12 @@ So it is the same in any units of cost or of a row, and wherever the origin is.
 
 import numpy as np
 
-from gne_ros.game.arrays import TINY, Array
+from gne_ros.game.arrays import ROUNDING, TINY, Array
 from gne_ros.game.solver import Solver
 from gne_ros.methods.survey import Evidence, Figures
 
 _HELD = 1e-9  # an entry at a bound counts as giving way by this part of a free one
+_PRICE_ROUNDING = 8 * ROUNDING
 MARGIN = 10  # an allowance is so many tolerances
 _LARGEST, _LARGEST_REPORTED = 1e100, 1e9
 
@@ -26,6 +27,7 @@ class Residual:
         self.prices = figures.prices / figures.players
         self.excess = figures.use - figures.shares
         self.violation = np.where(floors < 0, self.excess, np.maximum(self.excess, 0))
+        self.pressing = ((self.prices != 0) | (self.violation != 0)) & (figures.free_response > 0)
         self.spread = figures.highest_price + figures.minus_lowest_price
         # The move of an entry for each unit by which the row's use has to change.
         response = figures.free_response + _HELD * figures.response
@@ -41,12 +43,13 @@ class Residual:
         """As it is reported: on the scale of the tolerance."""
         return min(self.size * MARGIN * solver.accuracy, _LARGEST_REPORTED)
 
-    def beyond_rounding(self, evidence: Evidence, price_rounding: float) -> float:
-        return self._largest(evidence.clean_push, evidence.row_rounding, price_rounding * np.abs(self.prices))
+    def beyond_rounding(self, evidence: Evidence) -> float:
+        return self._largest(evidence.clean_push, evidence.row_rounding, _PRICE_ROUNDING * abs(self.prices))
 
     def _largest(self, push: float, row_rounding: Array | float, price_rounding: Array | float) -> float:
         leverage = self._figures.leverage
         idle = np.minimum((-self.excess - row_rounding) * self.reach, self.prices * leverage)
+        idle[(leverage == 0) & (self.prices > 0) & (-self.excess > row_rounding)] = np.inf  # moves nobody
         violated = np.abs(self.violation) - row_rounding
         rows = np.where((leverage == 0) & (violated > 0), np.inf, violated * self.reach)  # nobody can mend it
         parts = np.concatenate([[push], rows, idle, (self.spread - price_rounding) * leverage])
