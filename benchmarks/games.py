@@ -23,6 +23,18 @@ def generated(folder: Path, model: str, players: int) -> Path:
     return path
 
 
+def formation(robots: int) -> Game:
+    """A ring of linked robots, whose goals lie too far out for the range of their radios."""
+    from gne_ros.models.formation import Mover, model
+
+    rng, names = np.random.default_rng(0), [f"robot_{k}" for k in range(robots)]
+    angles = 2 * np.pi * np.arange(robots) / robots
+    circle = np.column_stack([np.cos(angles), np.sin(angles)]) * robots / (2 * np.pi)
+    goals = 2.5 * circle + rng.normal(size=circle.shape)
+    movers = {name: Mover("map", circle[k], goals[k], 1.0, 0.0) for k, name in enumerate(names)}
+    return model(movers, {(name, names[k - 1]): 2.5 for k, name in enumerate(names)}, 0.1, "map").game()
+
+
 def distance(decisions: Mapping[str, Any], reference: Result) -> float:
     """Relative, in the 2-norm."""
     x, exact = (

@@ -12,7 +12,7 @@ uint8 stage          # the exchange within the round
 bool warm            # the epoch goes on from the previous one's equilibrium
 bool resent          # the sender is waiting, and repeats itself
 
-float64[] lam        # the paper's lambda
+float64[] lam        # the paper's lambda, for the rows that the sender keeps
 float64[] z          # the paper's z; under `auto`, the tree form's lines, or empty
 
 # The spanning tree, along which the fleet agrees on scales and on stopping.

@@ -23,7 +23,7 @@ string[] waiting_for      # the players that hold it up
 float64 residual          # the fleet's relative KKT residual at the last check; infinite before the first
 uint64 dropped            # messages refused as malformed or foreign
 float64[] x               # the iterate; once ended, the final one
-float64[] lam             # its copy of the multipliers
+float64[] lam             # its copy of the multipliers, for the rows that it keeps
 string[] rows_at_fault
 
 # For the monitor: one block in each array for each of `sample_rounds`.

@@ -118,3 +118,23 @@ players:
     {"urgent": [6], "patient": [2]},
     {"dock": 8},
 )
+
+# All want 10. At the price 6, a and d share the lift, though they are the ends of the path. b and c then
+# share the door, and the site has room.
+WORKED["among"] = Worked(
+    """\
+version: 1
+constraints:
+  lift: {max: 8, among: users}
+  door: {max: [14, 30], among: [a, b, c]}
+  site: {max: 100}
+players:
+  a: {size: 1, cost: {type: quadratic, Q: 1, c: -10}, uses: {lift: 1, site: 1}}
+  b: {size: 1, cost: {type: quadratic, Q: 1, c: -10}, uses: {door: [1, 1], site: 1}}
+  c: {size: 1, cost: {type: quadratic, Q: 1, c: -10}, uses: {door: [1, 1], site: 1}}
+  d: {size: 1, cost: {type: quadratic, Q: 1, c: -10}, uses: {lift: 1, site: 1}}
+multiplier_graph: path
+""",
+    {"a": [4], "b": [7], "c": [7], "d": [4]},
+    {"lift": 6, "door.0": 3, "door.1": 0, "site": 0},
+)

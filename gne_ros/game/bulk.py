@@ -6,6 +6,7 @@ of lists band.min.0, band.min.1, ... and then band.max.0, band.max.1, ...
 
 from collections.abc import Collection, Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from itertools import count, takewhile
 from typing import Any
 
@@ -46,7 +47,7 @@ class Rows:
         for side in sides if len(sides) == 1 else _range(name, sides):
             rows = [side]
             if isinstance(side.bound, tuple):
-                rows = [Constraint(f"{side.name}.{k}", side.kind, b) for k, b in enumerate(side.bound)]
+                rows = [replace(side, name=f"{side.name}.{k}", bound=b) for k, b in enumerate(side.bound)]
             lists.append([row.name for row in rows])
             self._claim({side.name: lists[-1:]} | {row.name: [[row.name]] for row in rows})
             self.single |= {row.name: row for row in rows}
@@ -110,7 +111,9 @@ def _range(name: str, sides: list[Constraint]) -> list[Constraint]:
             k = int((low > high).argmax())
             cause = f"the range is empty: min is {low[k]:g}, max {high[k]:g}"
             raise InputError(cause, "min", *[k] * (size > 1))
-    return [Constraint(f"{name}.min", "min", low), Constraint(f"{name}.max", "max", high)]
+    bounds = {"min": low, "max": high}
+    ordered = sorted(sides, key=lambda side: side.kind == "max")
+    return [replace(side, name=f"{name}.{side.kind}", bound=bounds[side.kind]) for side in ordered]
 
 
 def _coefficients(given: Array, rows: list[str], size: int, name: str) -> dict[str, Array]:

@@ -1,6 +1,6 @@
 """The shared rows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from gne_ros.game.arrays import Array, numbers
 from gne_ros.game.errors import InputError
 
 Side = Literal["max", "min", "equal"]
+USERS = "users"
 
 
 @dataclass(frozen=True)
@@ -18,17 +19,25 @@ class Constraint:
 
     Without a bound, every player states its share and the shares' sum is the bound. A list of bounds makes a
     row for each, and a `min` and a `max` of one name make a range. In a game, `bound` is a number or None.
+
+    Only the players that the row is `among` keep its price: a list of names, or "users".
     """
 
     name: str
     kind: Side
     bound: Any = None
+    among: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise InputError(f"a row's name must be text, found {self.name!r}")
         if self.kind not in ("max", "min", "equal"):
             raise InputError(f"expected max, min or equal, found {self.kind!r}", "kind")
+        if not (self.among is None or (isinstance(self.among, str) and self.among == USERS)):
+            listed = isinstance(self.among, Collection) and not isinstance(self.among, str)
+            if not (listed and len(self.among) and all(isinstance(name, str) for name in self.among)):
+                raise InputError(f"expected {USERS}, or a list of players; found {self.among!r}", "among")
+            object.__setattr__(self, "among", tuple(dict.fromkeys(self.among)))
         if self.bound is not None:
             bounds = numbers(self.bound, self.kind)
             if bounds.size != 1 and (bounds.ndim != 1 or not bounds.size):

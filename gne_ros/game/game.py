@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from gne_ros.game import graphs
+from gne_ros.game import graphs, local_rows
 from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost, TotalsCost
@@ -44,18 +44,27 @@ class Game:
         self.players, rows = _by_name(players), Rows(constraints)
         if not self.players:
             raise InputError("a game needs at least one player", "players")
+        for row in rows.single.values():
+            try:
+                local_rows.check_names(row, self.players)
+            except InputError as error:
+                raise error.under("constraints", rows.origin[row.name]) from None
+        local = any(row.among for row in rows.single.values())
         for player in self.players.values():
             try:
                 self.players[player.name] = rows.lowered(player)
+                if local:
+                    local_rows.check_keeps(self.players[player.name], rows.single)
                 self._check_reads(player)
             except InputError as error:
                 raise error.under("players", player.name) from None
-        self.constraints = tuple(rows.single.values())
+        self.constraints = local_rows.resolved(rows.single, self.players)
         self._equal_shares = [self._equal_share(row, rows.origin[row.name]) for row in self.constraints]
         try:
             self.multiplier_graph = graphs.multiplier_graph(list(self.players), multiplier_graph)
         except InputError as error:
             raise error.under("multiplier_graph") from None
+        local_rows.link(self.multiplier_graph, self.constraints)
 
     def with_solver(self, **settings: Any) -> "Game":
         """The same game with some solver settings replaced. None leaves a setting as it is."""
@@ -68,7 +77,8 @@ class Game:
         """The paper's b_i: the share that a player states, else an equal part of what is left."""
         stated = self.players[name].share
         return {
-            r.name: stated.get(r.name, b) for r, b in zip(self.constraints, self._equal_shares, strict=True)
+            row.name: stated.get(row.name, equal if not row.among or name in row.among else 0.0)
+            for row, equal in zip(self.constraints, self._equal_shares, strict=True)
         }
 
     def interference_graph(self) -> nx.DiGraph:
@@ -122,8 +132,9 @@ class Game:
                 raise InputError(f"expected a {shape[0]} x {shape[1]} matrix, found {found}", *where)
 
     def _equal_share(self, row: Constraint, origin: str) -> float:
-        stated = [player.share[row.name] for player in self.players.values() if row.name in player.share]
-        rest, total, where = len(self.players) - len(stated), math.fsum(stated), ("constraints", origin)
+        keepers = [self.players[name] for name in row.among] if row.among else self.players.values()
+        stated = [player.share[row.name] for player in keepers if row.name in player.share]
+        rest, total, where = len(keepers) - len(stated), math.fsum(stated), ("constraints", origin)
         if row.bound is None:
             if rest:
                 raise InputError("give the row a bound, or give every player a share of it", *where)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gne_ros.game.arrays import EMPTY, Array, Indices
 from gne_ros.game.black_box import BlackBox
@@ -19,6 +20,7 @@ from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
 
+NO_PRICE = -1e200  # below any, and finite
 LARGE_FLEET = 256  # beyond this, a solve's time and memory count for more than its rounds
 _PINNED = 1e-14  # of a row's response if nothing held the player; less is rounding
 _LARGEST_PROGRAM = 200  # entries; a larger player takes closed-form steps if its set has them
@@ -87,6 +89,9 @@ class Group(ABC):
         self.price_floors = price_floors(constraints)
         self.degree = np.array([[float(len(edges))] for edges in weights])
         self.weighted_degree = np.array([[float(sum(edges))] for edges in weights])
+        self.keeps: Any = True  # for each player and row, whether it keeps the price
+        self.row_degree = self.degree
+        self._strangers: Array | None = None  # neighbours that do not keep a row that the player keeps
         self.sizes = np.array([player.size for player in players])
         self.firsts = self.sizes.cumsum() - self.sizes
         self.start = np.concatenate([player.start for player in players])
@@ -115,6 +120,25 @@ class Group(ABC):
         for player in self.players:
             if why := player.cost.concavity():
                 raise UserCodeError(player.name, f"its cost {why}")
+
+    def localise(self, keeps: NDArray[np.bool_], heard: NDArray[np.bool_]) -> None:
+        """Say which rows the players keep, and their neighbours. The price of any other stays zero."""
+        self.keeps, self._strangers = (
+            keeps,
+            keeps * self.laplacian(keeps.astype(float), heard.astype(float), False),
+        )
+        self.row_degree = keeps * self.degree - self._strangers
+
+    def gaps(self, lam: Array, heard: Array) -> Array:
+        """The unweighted Laplacian of each row, on the edges between its keepers."""
+        gaps = self.laplacian(lam, heard, weighted=False)
+        return gaps if self._strangers is None else self.keeps * gaps - self._strangers * lam
+
+    def prices(self, lam: Array) -> tuple[Array, Array, Array, Array]:
+        """By row: how many keep it, the sum of their prices, the highest, and minus the lowest."""
+        keepers = np.broadcast_to(self.keeps, lam.shape).sum(0) if np.ndim(self.keeps) else len(lam)
+        highest, lowest = (side.max(0, where=self.keeps, initial=NO_PRICE) for side in (lam, -lam))
+        return np.full(lam.shape[1], 1.0) * keepers, lam.sum(0), highest, lowest
 
     def use(self, x: Array) -> Array:
         """A_i x_i."""

@@ -59,9 +59,7 @@ class Sample:
             0.0 if self.variance is None else np.max(np.sqrt(self.variance) / metric.h / self.allowance),
             group.use(x).sum(0),
             group.shares.sum(0),
-            lam.sum(0),
-            lam.max(0),
-            -lam.min(0),
+            *group.prices(lam),
             *self._response(metric.give, [program.inverse for _, program in metric.programs]),
             *self._response(self.free, self.compliances),
         )

@@ -51,6 +51,7 @@ class Figures:
     blur: float = _numbers(peak=True)  # the standard error of `push`, under noise
     use: Array = _numbers("rows")
     shares: Array = _numbers("rows")
+    keepers: Array = _numbers("rows")  # of the price: fewer than the players for a local row
     prices: Array = _numbers("rows")
     highest_price: Array = _numbers("rows", peak=True)
     minus_lowest_price: Array = _numbers("rows", peak=True)

@@ -60,7 +60,7 @@ def model(
             coupling[a][b] = coupling[b][a] = -cohesion * np.eye(2)
         for side, normal in _SIDES.items():
             row = f"{a}-{b}/{side}"  # how far b is from a in this direction
-            rows.append(Constraint(row, "max", reach * math.cos(math.pi / len(_SIDES))))
+            rows.append(Constraint(row, "max", reach * math.cos(math.pi / len(_SIDES)), (a, b)))
             uses[a][row], uses[b][row] = -np.array(normal, float), np.array(normal, float)
 
     players, settings = [], {}

@@ -14,6 +14,7 @@ from gne_ros.protocol.mailbox import Frame
 from gne_ros.protocol.messages import Decision, Multiplier
 from gne_ros.protocol.single import Single
 from gne_ros.protocol.terms import Terms
+from gne_ros.protocol.thinning import Thinning
 from gne_ros.protocol.tree import Tree
 
 NO_TALLY = np.array([float(LAYOUT_VERSION)])  # every multiplier message states its layout
@@ -32,7 +33,13 @@ class Epoch:
     """A warm epoch goes on from the `previous` one. A cold one grows a new tree and finds its scales anew."""
 
     def __init__(
-        self, terms: Terms, session: int, number: int, previous: "Epoch | None", start: Array | None
+        self,
+        terms: Terms,
+        session: int,
+        number: int,
+        previous: "Epoch | None",
+        start: Array | None,
+        thinning: Thinning,
     ) -> None:
         config = terms.config
         self._terms, self.number, self.warm = terms, number, previous is not None
@@ -40,6 +47,9 @@ class Epoch:
         self._stages = RULES[config.solver.method].stages
         _, self._tallies, self._verdicts = layouts(len(config.constraints), config.fleet_size)
         self._group = group = Single(config)
+        self._thinning = thinning
+        if thinning.is_needed:
+            group.localise(thinning.own[None], thinning.heard)
         group.shares = terms.shares()
         if start is not None:
             group.start = start
@@ -91,6 +101,7 @@ class Epoch:
                 list(neighbours),
                 np.array(list(neighbours.values()), dtype=float),
             )
+        self._thinning.thin(message)
         self._multipliers.append(message)
         if not self._stages[iteration.stage]:
             return [message]
@@ -129,7 +140,8 @@ class Epoch:
             scale, probe = map(np.concatenate, zip(*(_parted(*frame) for frame in decisions), strict=True))
         rows = self._group.shares.size
         width = iteration.rule.z_parts * rows
-        lam = _lines([m.lam for m in multipliers], rows)
+        thinned = self._thinning.is_needed
+        lam = self._thinning.prices(multipliers) if thinned else _lines([m.lam for m in multipliers], rows)
         z = _lines([m.z if len(m.z) == width else np.zeros(width) for m in multipliers], width)
         if iteration.verdict is None or round_ == 0:
             names = self._terms.config.neighbours

@@ -9,10 +9,14 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.game.group import NO_PRICE
+from gne_ros.game.local_rows import Mask
 from gne_ros.methods import MOST_PRICED, Figures, Tally, Verdict, memory
 
 LAYOUT_VERSION = 2  # of all that peers send each other. Version 1 did not state itself
 _LARGEST = 1e250  # a figure that has overflowed travels as this, which sums cannot overflow again
+_BY_ROW = ("rows", "two_rows")
+_IDLE = {"highest_price": NO_PRICE, "minus_lowest_price": NO_PRICE, "gain": 1.0, "conductance": 1.0}  # else 0
 
 Record = TypeVar("Record")
 
@@ -26,15 +30,23 @@ def _leaves(kind: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 
 class Layout(Generic[Record]):
-    """The version, then the record's fields in their order. `counts` gives the lengths that they name."""
+    """The version, then the record's fields in their order. `counts` gives the lengths that they name.
+
+    A *thinned* record leaves out the numbers of some rows, and ends in the indices of the others.
+    """
 
     def __init__(self, kind: type[Record], counts: dict[str, int]) -> None:
-        self._kind, peaks = kind, [True]
+        self._kind, peaks, rows, idle = kind, [True], [-1], [0.0]
         self._places: dict[str, int | slice] = {}
         for path, about in _leaves(kind):
             count, first = counts.get(about["count"], about["count"]), len(peaks)
             self._places[path] = slice(first, first + count) if about["count"] else first
-            peaks += [about["peak"]] * (count if about["count"] else 1)
+            length = count if about["count"] else 1
+            peaks += [about["peak"]] * length
+            rows += [k % counts["rows"] if about["count"] in _BY_ROW else -1 for k in range(length)]
+            idle += [_IDLE.get(path.rpartition(".")[2], 0.0)] * length
+        self._rows, self._idle, self._row_count = np.array(rows), np.array(idle), counts["rows"]
+        self._general = int(np.sum(self._rows < 0))
         self._peaks, self._values, self.size = np.array(peaks), attrgetter(*self._places), len(peaks)
 
     def pack(self, record: Record) -> Array:
@@ -47,14 +59,30 @@ class Layout(Generic[Record]):
             else np.nan_to_num(packed, nan=_LARGEST).clip(-_LARGEST, _LARGEST)
         )
 
-    def check(self, packed: Array) -> None:
-        """ValueError if the array is not such a record."""
-        if len(packed) != self.size or packed[0] != LAYOUT_VERSION or not np.isfinite(packed).all():
+    def thinned(self, packed: Array, rows: Mask) -> Array:
+        """With the numbers of these rows only, if that is shorter."""
+        thin = np.concatenate(
+            [self.restored(packed)[np.append(rows, True)[self._rows]], np.flatnonzero(rows)]
+        )
+        return thin.astype(float) if len(thin) < len(packed) else packed
+
+    def restored(self, packed: Array) -> Array:
+        """At full length, with idle values for any rows left out. ValueError if it is not such a record."""
+        if not (len(packed) and packed[0] == LAYOUT_VERSION and np.isfinite(packed).all()):
             raise ValueError(f"not a {self._kind.__name__} of layout {LAYOUT_VERSION}")
+        if len(packed) == self.size:
+            return packed
+        each = (self.size - self._general) // max(self._row_count, 1) + 1
+        numbers, listed = np.split(packed, [len(packed) - (len(packed) - self._general) // each])
+        whole = self._idle.copy()
+        places = np.append(np.isin(np.arange(self._row_count), listed), True)[self._rows]
+        if len(numbers) != places.sum():
+            raise ValueError(f"not a {self._kind.__name__} for {self._row_count} rows")
+        whole[places] = numbers
+        return whole
 
     def unpack(self, packed: Array) -> Record:
-        self.check(packed)
-        return self._build(self._kind, packed, "")
+        return self._build(self._kind, self.restored(packed), "")
 
     def _build(self, kind: Any, packed: Array, path: str) -> Any:
         if is_dataclass(kind):
@@ -67,6 +95,7 @@ class Layout(Generic[Record]):
         return self.unpack(self.pack(record))
 
     def merge(self, parts: Sequence[Array]) -> Array:
+        parts = [self.restored(part) for part in parts]
         return np.where(self._peaks, np.max(parts, axis=0), np.sum(parts, axis=0))
 
 

@@ -53,6 +53,7 @@ from gne_ros.protocol.mailbox import Mailbox, Peer, Source, layout_problem
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
 from gne_ros.protocol.pacing import Pacer
 from gne_ros.protocol.terms import Terms
+from gne_ros.protocol.thinning import Thinning
 
 STALLED_AFTER = 2.0  # seconds without a complete exchange
 _GATHER = 0.03  # seconds for which a change waits for others that came with it
@@ -71,6 +72,7 @@ class PlayerMachine:
         self._config, self._session = config, session
         self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
         self._figures = layouts(len(config.constraints), config.fleet_size).figures
+        self._thinning = Thinning(config)
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
         self._epoch: Epoch | None = (
             None  # None before the first, or if the player's own code fails on opening
@@ -227,7 +229,7 @@ class PlayerMachine:
         self._mail.open(number)
         self._epoch, self._outcome, self._detail, self._spoken = None, None, "", False
         start = self.equilibrium.x if self.equilibrium else None
-        self._epoch = Epoch(self._terms, self._session, number, previous, start)
+        self._epoch = Epoch(self._terms, self._session, number, previous, start, self._thinning)
 
     # Within an epoch
 
@@ -301,7 +303,9 @@ class PlayerMachine:
                 round=epoch.iteration.round if epoch else 0,
                 stage=0,
                 warm=bool(epoch and epoch.warm),
-                lam=epoch.iteration.rule.lam.ravel() if epoch and epoch.iteration.ended else lam,
+                lam=(epoch.iteration.rule.lam[0] if epoch and epoch.iteration.ended else lam)[
+                    self._thinning.own
+                ],
                 tally=NO_TALLY,
                 verdict=epoch.verdict if epoch and epoch.iteration.ended else EMPTY,
                 outcome=int(self._outcome or 0),
@@ -391,6 +395,7 @@ class PlayerMachine:
             status.sample_x = np.concatenate([sample.iterate[0] for sample in samples])
             status.sample_lam = np.concatenate([sample.iterate[1][0] for sample in samples])
             status.sample_figures = np.concatenate([self._figures.pack(sample.figures) for sample in samples])
+        self._thinning.thin(status)
         self._out.append(status)
         self._reported, self._reported_at = (*news, self._mail.dropped), self._now
         return inf if quiet else self._now + (1.0 if state == State.STALLED else 0.25)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import hypot, inf, isclose
 
 from gne_ros.game.arrays import Array
+from gne_ros.game.local_rows import Keepers
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import RULES, Outcome
 from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
@@ -56,7 +57,9 @@ class Mailbox:
         self.repaired = False  # a repeated message has filled a gap
         rule, rows = RULES[config.solver.method], len(config.constraints)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
-        self._lengths = ((rows, rows * rule.z_parts), (rows, 0))
+        keepers = Keepers(config.constraints, config.solver)
+        kept = {name: int(keepers.of(name).sum()) for name in config.neighbours}
+        self._lengths = {name: ((count, count * rule.z_parts), (count, 0)) for name, count in kept.items()}
         _, self._tallies, self._verdicts = layouts(rows, config.fleet_size)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
         self.open(0)
@@ -159,7 +162,7 @@ class Mailbox:
         return hypot(*x, *scale) < _HUGE and min(positive) > 0
 
     def _sound(self, m: Multiplier) -> bool:
-        if (len(m.lam), len(m.z)) not in self._lengths or m.stage >= self._stages:
+        if (len(m.lam), len(m.z)) not in self._lengths[m.sender] or m.stage >= self._stages:
             return False
         if len(m.bounds) and not is_sound_ledger(m.bounds, len(self._config.constraints)):
             return False
@@ -167,7 +170,7 @@ class Mailbox:
             return False
         try:
             if len(m.tally) > 1:
-                self._tallies.check(m.tally)
+                self._tallies.restored(m.tally)
             if len(m.verdict) and not self._verdicts.unpack(m.verdict).is_sound():
                 return False
         except ValueError:

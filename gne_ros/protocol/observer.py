@@ -1,12 +1,14 @@
 """The fleet as the monitor sees it, put together from the players' status messages."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.constraints import price_floors, signs
+from gne_ros.game.local_rows import Keepers
 from gne_ros.game.result import Result
 from gne_ros.game.views import Topology
 from gne_ros.methods import RULES, Figures, Residual
@@ -39,6 +41,8 @@ class Observer:
         self._topology = topology
         self.statuses: dict[str, PlayerStatus] = {}
         self._figures = layouts(len(topology.constraints), len(topology.sizes)).figures
+        self._keepers = Keepers(topology.constraints, topology.solver)
+        self._keeps = self._keepers.lines(topology.sizes) if self._keepers.any else True
         index = {name: k for k, name in enumerate(topology.sizes)}
         edges = np.array([(index[a], index[b], w) for a, b, w in topology.multiplier_edges]).reshape(-1, 3)
         self._ends, self._weights = edges[:, :2].astype(int).T, edges[:, 2:]
@@ -52,6 +56,7 @@ class Observer:
     def measure(self, epoch: int, round_: int, x: Array, lam: Array, total: Figures) -> Progress:
         """From the fleet's decisions, multipliers and summed KKT figures at one round."""
         rows, (a, b) = self._topology.constraints, self._ends
+        lam = np.where(self._keeps, lam, total.prices / np.maximum(total.keepers, 1))
         gaps, spread = self._weights * (lam[a] - lam[b]), np.zeros_like(lam)
         np.add.at(spread, a, gaps)
         np.subtract.at(spread, b, gaps)
@@ -79,6 +84,9 @@ class Observer:
         if session == status.session:  # where it stands can be read, and its samples cannot
             empty = {"sample_x": EMPTY, "sample_lam": EMPTY, "sample_figures": EMPTY}
             status = replace(status, detail=problem, sample_rounds=(), **empty)  # type: ignore[arg-type]
+        if self._keepers.any:
+            with suppress(ValueError):
+                status = self._restored(status)
         if not self._is_sound(status):
             return []
         last = self.statuses.get(status.sender)
@@ -97,6 +105,19 @@ class Observer:
         while len(self._open) > _MOST_OPEN_ROUNDS:
             del self._open[next(iter(self._open))]
         return complete
+
+    def _restored(self, status: PlayerStatus) -> PlayerStatus:
+        """With every row, where its sender has left out those that it does not keep."""
+        kept, count = (
+            self._keepers.of(status.sender)[: len(self._topology.constraints)],
+            len(status.sample_rounds),
+        )
+        lam = np.zeros((1 + count, len(kept)))
+        lam[:, kept] = np.concatenate([status.lam, status.sample_lam]).reshape(1 + count, kept.sum())
+        samples = map(self._figures.restored, np.split(status.sample_figures, count) if count else ())
+        return replace(
+            status, lam=lam[0], sample_lam=lam[1:].ravel(), sample_figures=np.concatenate([EMPTY, *samples])
+        )
 
     @staticmethod
     def _sample_arrays(status: PlayerStatus) -> tuple[Array, Array, Array]:
@@ -154,7 +175,8 @@ class Observer:
             max((s.round for s in statuses), default=0),
             [row.name for row in topology.constraints],
         )
-        prices = np.mean([s.lam for s in statuses], axis=0) if statuses else np.zeros(len(names))
+        keeps = self._keepers.lines(s.sender for s in statuses)[:, : len(names)]
+        prices = np.sum(keeps * np.reshape([s.lam for s in statuses], keeps.shape), 0) / keeps.sum(0).clip(1)
         final = self._final if self._final and speaker and self._final.epoch == speaker.epoch else None
         return Result(
             status=state.name.lower(),

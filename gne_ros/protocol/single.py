@@ -9,15 +9,16 @@ from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import signs
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
+from gne_ros.game.local_rows import equal_part
 from gne_ros.game.sets import BoundedTotal, Simplex
 from gne_ros.game.views import PlayerConfig
 
 
 def own_shares(config: PlayerConfig) -> Array:
     """A player's b_i, in the user's signs."""
-    stated = config.player.share
+    stated, name, count = config.player.share, config.player.name, config.fleet_size
     return np.array(
-        [stated.get(row.name, (row.bound or 0) / config.fleet_size) for row in config.constraints]
+        [stated.get(row.name, equal_part(row.bound or 0, row, name, count)) for row in config.constraints]
     )
 
 

@@ -24,6 +24,7 @@ from gne_ros.game.arrays import Array, number, numbers, vector
 from gne_ros.game.bulk import rows_named
 from gne_ros.game.constraints import signs
 from gne_ros.game.errors import InputError
+from gne_ros.game.local_rows import check_keeps, equal_part
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
 from gne_ros.protocol.messages import Multiplier
@@ -84,6 +85,7 @@ class Terms:
                         raise InputError("this row's bound is the sum of private shares; change a share", key)
                     bounds[bound] |= 1 << rows[row]
         player = replace(self._next, **parts)
+        check_keeps(player, {row.name: row for row in self.config.constraints})
         if why := player.cost.concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
         before, after = (own_shares(replace(self.config, player=p)) for p in (self._next, player))
@@ -151,7 +153,7 @@ class Terms:
         for r, row in enumerate(rows):
             if row.bound is not None and (orders := ledger.on(r)):
                 tightest = sign[r] * min(sign[r] * order.value for order in orders)
-                shares[r] += (tightest - row.bound) / self.config.fleet_size
+                shares[r] += equal_part(tightest - row.bound, row, self._next.name, self.config.fleet_size)
                 last = max(order.given for order in orders)
                 for shift in self._shifts:
                     shift.amounts[r] *= shift.given > last

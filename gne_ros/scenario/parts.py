@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from gne_ros.game.bulk import Rows
-from gne_ros.game.constraints import Constraint
+from gne_ros.game.constraints import USERS, Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import InputError
+from gne_ros.game.local_rows import check_keeps
 from gne_ros.game.player import Player, check_name
 from gne_ros.game.solver import Solver, TheoremSteps, without_unset
 from gne_ros.game.views import PlayerConfig, Topology
@@ -66,10 +67,11 @@ def game_id(game: str, fleet_size: int, constraints: Sequence[Constraint], solve
     if isinstance(solver.steps, TheoremSteps):  # from eigenvalues, whose last digits differ between machines
         solver = replace(solver, steps=TheoremSteps(float(f"{solver.steps.delta:.6g}")))
     rows = [(row.name, row.kind, None if row.bound is None else row.bound + 0.0) for row in constraints]
+    local = [(row.name, sorted(row.among)) for row in constraints if row.among]
     if solver.absolute_tolerance is None:  # beside one, a tolerance left out is not the default written out
         solver = replace(solver, tolerance=solver.accuracy)
     settings = without_unset(dict(zip(vars(solver), astuple(solver), strict=True)))
-    public = (game, fleet_size, rows, tuple(settings.values()))
+    public = (game, fleet_size, rows, tuple(settings.values()), *local)
     label = "".join(c if c.isascii() and c.isprintable() else "_" for c in game[-52:])
     return f"{label}-{hashlib.sha256(ascii(public).encode()).hexdigest()[:8]}"
 
@@ -85,9 +87,14 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
                 sections.player(name, spec.player, Library(Path(path).parent, spec.code or None))
             )
         for row in (single := tuple(rows.single.values())):
-            if row.bound is None and row.name not in player.share:
+            if row.among == USERS:
+                cause = "one player's file cannot tell who those are. List them, as `gne split` does"
+                raise InputError(cause, "constraints", rows.origin[row.name], "among")
+            if row.bound is None and row.name not in player.share and name in (row.among or [name]):
                 cause = f"the row {row.name!r} has no bound, so give this player's share of it"
                 raise InputError(cause, "player", "share")
+        with at("player"):
+            check_keeps(player, rows.single)
         reads = _reads(spec.reads, player)
         with at("neighbours"):
             _check_neighbours(spec.neighbours, name, fleet_size)

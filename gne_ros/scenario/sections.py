@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gne_ros.game.bulk import Rows
-from gne_ros.game.constraints import Constraint
+from gne_ros.game.constraints import USERS, Constraint
 from gne_ros.game.costs import PythonCost, QuadraticCost
 from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
@@ -130,20 +130,25 @@ def _with_code(part: Any, library: Library, place: str) -> Any:
 def _rows(specs: dict[str, Spec]) -> list[Constraint]:
     rows, count = [], 0
     for name, spec in specs.items():
-        bounds: dict[Any, Any] = vars(spec)
+        bounds: dict[Any, Any] = dict(vars(spec))
+        among = bounds.pop("among", None)
         with at(name):
             if not bounds or ("equal" in bounds and len(bounds) > 1):
                 raise InputError("a row takes max, min, both of these, or equal alone; such as {max: 100}")
-            rows += [Constraint(name, kind, bound) for kind, bound in bounds.items()]
+            rows += [Constraint(name, kind, bound, among) for kind, bound in bounds.items()]
             if (count := count + len(bounds) * max(map(np.size, bounds.values()))) > MOST_ROWS:
                 raise InputError(f"this makes {count:,} rows; the limit is {MOST_ROWS:,}")
     return rows
 
 
 _BOUND = VECTOR.unless(*word(SHARES, None)).optional()
-_ROW = section(max=_BOUND, min=_BOUND, equal=_BOUND)
+_AMONG = NAMES.unless(*word(USERS, USERS)).optional().about("Who keeps its price; everyone by default")
+_ROW = section(max=_BOUND, min=_BOUND, equal=_BOUND, among=_AMONG).stating(
+    anyOf=[{"required": [side]} for side in ("max", "min", "equal")],
+    dependencies={"equal": {"properties": {"max": False, "min": False}}},
+)
 CONSTRAINTS = (
-    named(_ROW.stating(minProperties=1, dependencies={"equal": {"maxProperties": 1}}), MOST_ROWS)
+    named(_ROW, MOST_ROWS)
     .then(_rows)
     .unless(lambda value: value == [], Key(lambda *_: [], {}))
     .optional([])

@@ -90,7 +90,13 @@ def in_place(code: Code) -> str:
 
 
 def constraints(rows: Iterable[Constraint]) -> dict[str, Any]:
-    return {row.name: {row.kind: SHARES if row.bound is None else row.bound} for row in rows}
+    return {
+        row.name: {
+            row.kind: SHARES if row.bound is None else row.bound,
+            **({"among": row.among} if row.among else {}),
+        }
+        for row in rows
+    }
 
 
 def solver(settings: Solver) -> dict[str, Any]:

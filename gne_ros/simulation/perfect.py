@@ -11,6 +11,7 @@ import numpy as np
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.game import Game
+from gne_ros.game.local_rows import Keepers
 from gne_ros.game.result import Result
 from gne_ros.game.stack import spans
 from gne_ros.methods import RULES, Census, Iteration, Outcome, Overflow, Root, Verdict
@@ -42,6 +43,8 @@ def solve(
     depth, parents, census = _grow_tree(game.multiplier_graph)
     group, iteration = Stacked(game, list(depth)), None  # so ordered, the tree is read straight through
     group.join_tree(parents)
+    if (keepers := Keepers(game.constraints, game.solver)).any:
+        group.localise(keeps := keepers.lines(depth), keeps)
     try:
         with np.errstate(all="ignore"):
             iteration = Iteration(group, game.solver, logging=watch is not None)

@@ -15,7 +15,6 @@ IDS = [
     "charging-ec2dd589c072-eb714293",
     "cournot20-399a33dd5c53-ed7cc039",
     "demand_response-c5db982c25a6-62ed5b26",
-    "formation-9bfb3643f5e7-e2284940",
     "harker-670caef6676e-6904fe00",
     "rate_control-17dde8234917-133df5fb",
     "river_basin-9ad05db4a0c0-728b34e1",

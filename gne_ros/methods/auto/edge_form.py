@@ -36,7 +36,7 @@ class EdgeForm(Rule):
 
     def tune(self, tuning: Tuning, metric: Metric) -> None:
         group, load = self.group, metric.load
-        self._tuning, edges = tuning, group.degree * tuning.conductance
+        self._tuning, edges = tuning, group.row_degree * tuning.conductance
         penalty = np.divide(tuning.gain, load, where=load > 0, out=0 * load)
         self._metric = metric.stiffened(
             np.full(len(self.x), tuning.stiffness),
@@ -54,13 +54,14 @@ class EdgeForm(Rule):
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
         group, relax, x = self.group, self._tuning.relax, self.propose(gradient)
-        traded = self._tuning.conductance * group.laplacian(self.lam, heard.lam, weighted=False)
+        traded = self._tuning.conductance * group.gaps(self.lam, heard.lam)
         excess = group.use(2 * x - self.x) - group.shares - self.z - 2 * traded
         self.lam = np.maximum(group.price_floors, self.lam + relax * self._sigma * excess)
         self.x, self.z, self._last_gradient = x, self.z + relax * traded, gradient
 
     def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
-        self.lam, self.z = dead_zone.shifted(self.lam, prices, jump.shift), self.z - jump.drift
+        self.lam = dead_zone.shifted(self.lam, prices, jump.shift) * self.group.keeps
+        self.z = self.z - jump.drift * self.group.keeps
         return self
 
     def trades(self, iterate: Iterate) -> Array:

@@ -77,7 +77,7 @@ class TreeForm(Rule):
         lam = dead_zone.shifted(self.lam, prices, jump.shift)
         if not tuning.on_tree:
             edges = EdgeForm(self.group, self.solver, self.x, lam)
-            edges.z = self.trades(sampled) - jump.drift
+            edges.z = self.trades(sampled) - jump.drift * self.group.keeps
             return edges
         if jump.shift.any():  # the lines give the same excess as before, at the new prices
             a, s = np.split(self.z, 2, axis=2)

@@ -40,9 +40,10 @@ class Tuner:
     def tune(self, tally: Tally, residual: Residual, moving: bool) -> Jump:
         """Update `tuning`. `moving`: the tally saw our steps being taken."""
         habits, last, old = tally.habits, self._last, self.tuning
-        self._on_tree &= tally.census.height >= _LEAST_HEIGHT and not habits.flat
+        local = tally.figures.keepers < tally.figures.players
+        self._on_tree &= tally.census.height >= _LEAST_HEIGHT and not habits.flat and not local.any()
         jump = self._jump = self._review(tally, residual) if moving else Jump()
-        jump.drift = habits.traded / tally.figures.players
+        jump.drift = habits.traded / np.maximum(tally.figures.keepers, 1)
         if moving and not jump.retreat:
             if last and not jump.on_trial:
                 self._balance(tally, residual, last)
@@ -117,8 +118,9 @@ class Tuner:
         depth, squares, gaps = tally.census.depths
         connectivity = gaps / 2 / (squares - depth**2 / players) if squares else 0
         mixing = np.sqrt(connectivity * tally.habits.edge_ends / players) or 1.0
+        spread = np.where(tally.figures.keepers < players, 2, players * mixing)  # a local row's: as on a path
         gain = _GAIN * self._boost * _ratio(load, response)
-        conductance = _CONDUCTANCE * np.where(load > 0, load, 1) / (players * gain * mixing)
+        conductance = _CONDUCTANCE * np.where(load > 0, load, 1) / (gain * spread)
         return Tuning(*self._regime, gain, conductance, np.where(response > 0, response, 1))
 
 

@@ -24,7 +24,7 @@ class Residual:
 
     def __init__(self, figures: Figures, floors: Array) -> None:
         self._figures, used = figures, figures.response > 0
-        self.prices = figures.prices / figures.players
+        self.prices = figures.prices / np.maximum(figures.keepers, 1)
         self.excess = figures.use - figures.shares
         self.violation = np.where(floors < 0, self.excess, np.maximum(self.excess, 0))
         self.pressing = ((self.prices != 0) | (self.violation != 0)) & (figures.free_response > 0)
