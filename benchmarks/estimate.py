@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import psutil
 from rclpy.serialization import serialize_message
-from scipy import sparse
 
 from benchmarks.games import traffic
 from benchmarks.live import Fleet
 from benchmarks.tables import cell, table
 from gne_ros.game.game import Game
-from gne_ros.game.stack import linear_part
 from gne_ros.models import charging, cournot
 from gne_ros.nodes import wire
 from gne_ros.protocol.messages import Decision, Multiplier
@@ -22,6 +20,7 @@ from gne_ros.simulation.perfect import solve
 
 _LATENCY = 0.005  # seconds; assumed
 _CHANNEL = 100e6 / 8  # bytes a second; assumed
+_DEEP = 100  # players: enough for the tree form, whose messages are the larger
 
 
 def measure(quick: bool) -> str:
@@ -36,7 +35,7 @@ def measure(quick: bool) -> str:
         result, heard = solve(game), _deliveries(game)
         if not result.converged:
             raise RuntimeError(f"the {name} game ended {result.status}")
-        received = (np.array(_payloads(generate(24))) + framing) @ heard  # bytes a round, by player
+        received = (np.array(_payloads(generate(_DEEP))) + framing) @ heard  # bytes a round, by player
         period = heard.sum(axis=0).max() * seconds + _LATENCY
         columns[name] = {
             "rounds, measured": result.rounds,
@@ -73,16 +72,12 @@ def _cost_of_a_delivery(game: Game) -> tuple[float, float]:
 
 def _deliveries(game: Game) -> Any:
     """How many decisions, and how many multipliers, each player hears in a round."""
-    direct, effect, adds, _ = linear_part(game)
-    owners = np.repeat(np.arange(len(game.players)), [player.size for player in game.players.values()])
-    of = sparse.csr_matrix((np.ones(len(owners)), (owners, np.arange(len(owners)))))
-    reads = (of @ abs(direct) @ of.T + (of @ abs(effect)) @ (abs(adds) @ of.T)).toarray() > 0
-    np.fill_diagonal(reads, False)
-    return np.array([reads.sum(axis=1), [game.multiplier_graph.degree[name] for name in game.players]])
+    graphs = (game.interference_graph().in_degree, game.multiplier_graph.degree)
+    return np.array([[degree[name] for name in game.players] for degree in graphs])
 
 
 def _payloads(game: Game) -> Sequence[float]:
-    """The mean serialised size of a decision and of a multiplier. Neither depends on the fleet's size."""
+    """The mean serialised size of a decision and of a multiplier. Neither grows with the fleet."""
     said = traffic(game, 0.5)
     return [
         fmean(len(serialize_message(wire.to_ros(message))) for message in said if isinstance(message, kind))

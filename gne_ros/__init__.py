@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gne_ros.game.result import Result
     from gne_ros.game.sets import Ball, BoundedTotal, Box, Polytope, PythonSet, Simplex
     from gne_ros.game.solver import Noise, Solver, Steps
+    from gne_ros.game.totals import Total
     from gne_ros.scenario.load import load
     from gne_ros.scenario.save import save
     from gne_ros.simulation.faulty import Faults, simulate
@@ -38,6 +39,7 @@ __all__ = [
     "Simplex",
     "Solver",
     "Steps",
+    "Total",
     "load",
     "save",
     "simulate",
@@ -47,7 +49,7 @@ __all__ = [
 _HOMES = (
     *(
         f"game.{name}"
-        for name in ("errors", "constraints", "sets", "costs", "player", "solver", "result", "game")
+        for name in ("errors", "constraints", "sets", "costs", "player", "solver", "totals", "result", "game")
     ),
     "simulation.perfect",
     "simulation.faulty",

@@ -138,3 +138,19 @@ multiplier_graph: path
     {"a": [4], "b": [7], "c": [7], "d": [4]},
     {"lift": 6, "door.0": 3, "door.1": 0, "site": 0},
 )
+
+# Each has the slope 2 x - 12 + 4 x, from the four others.
+WORKED["totals"] = Worked(
+    """\
+version: 1
+totals: {load: {size: 1}}
+players:
+  k: &alike {size: 1, cost: {type: quadratic, Q: 2, c: -12, coupling: {load: 1}}, adds: {load: 1}}
+  l: *alike
+  m: *alike
+  n: *alike
+  o: *alike
+""",
+    {name: [2] for name in "klmno"},
+    {},
+)

@@ -1,18 +1,22 @@
 """Array types, and the checks that turn users' numbers into arrays."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from gne_ros.game.errors import InputError
 
 Array = NDArray[np.float64]
 
+Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 EMPTY: Array = np.zeros(0)
 ROUNDING = float(np.finfo(float).eps)  # the relative error of one operation
 TINY = 1e-300  # keeps a divisor from being zero
+_LEAN_SIZE = 16  # a smaller matrix takes less memory than a view of it
 
 
 def numbers(value: ArrayLike, *key: str, infinite: bool = False) -> Array:
@@ -58,6 +62,36 @@ def matrix(value: ArrayLike, rows: int | None, columns: int | None, *key: str) -
         wanted = f"{rows or 'k'} x {columns or 'k'}"
         raise InputError(f"expected a {wanted} matrix, found {' x '.join(map(str, array.shape))}", *key)
     return array
+
+
+@lru_cache(maxsize=16)
+def scaled_identity(factor: float, size: int) -> Array:
+    """Shared, since a large fleet holds thousands of the same."""
+    square = factor * np.eye(size) + 0.0
+    square.flags.writeable = False
+    return square
+
+
+def lean(square: Array) -> Array:
+    """The same matrix. A multiple of the identity comes as a read-only view of a single line."""
+    size, factor = len(square), square[0, 0]
+    if (
+        size < _LEAN_SIZE
+        or np.count_nonzero(square) > size
+        or not factor
+        or (square.diagonal() != factor).any()
+    ):
+        return square
+    line = np.zeros(2 * size - 1)
+    line[size - 1] = factor
+    return sliding_window_view(line, size)[::-1]
+
+
+def block(value: ArrayLike, rows: int | None, columns: int | None, *key: str) -> Array:
+    """As `matrix`, where a bare number stands for that times the identity."""
+    if isinstance(value, int | float | np.number):
+        return scaled_identity(number(value, *key), rows or columns or 1)
+    return matrix(value, rows, columns, *key)
 
 
 def places(sizes: Mapping[str, int]) -> dict[str, slice]:

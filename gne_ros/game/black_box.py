@@ -1,6 +1,6 @@
 """Measuring the curvature of a cost that is known only by calling it, never outside the players' sets."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,11 @@ _CONCAVE, _CONCAVE_SLOPE = 0.02, 1e-5  # a falling slope is believed beyond such
 
 
 class BlackBox:
-    """A player whose decision is `span` of its group's, and who finds the others' at `heard`."""
+    """A player whose decision is `span` of its group's, and who finds those that it `reads` at `heard`."""
 
-    def __init__(self, player: Player, span: slice, heard: Mapping[str, slice]) -> None:
+    def __init__(self, player: Player, span: slice, heard: Mapping[str, slice], reads: Iterable[str]) -> None:
         self.player, self.span = player, span
-        self._reads = {name: heard[name] for name in player.cost.neighbours()}
+        self._reads = {name: heard[name] for name in reads}
         self._read = np.array([k for at in self._reads.values() for k in range(at.start, at.stop)], dtype=int)
         self._tried: tuple[Array, Array, Array] | None = None  # x, others and gradient of the last trial
         self._felt = self.has_felt = False  # since it was last measured, and ever
@@ -44,6 +44,9 @@ class BlackBox:
             return self.player.gradient(x, named)
         return np.mean([self.player.gradient(x, named) for _ in range(calls)], axis=0)
 
+    def _rounding(self, x: Array, others: Array) -> Array:
+        return self.player.gradient_error(x, self._named(others))
+
     def _change(self, here: Array, there: Array) -> Array:
         """Between two gradients, where it is more than their rounding."""
         change = there - here
@@ -52,7 +55,7 @@ class BlackBox:
     def measure(self, x: Array, others: Array, length: Array, noisy: bool) -> None:
         """Find `hessian` by differences along chords of the set, and let the coupling fade a little."""
         player, calls = self.player, _NOISY_CALLS if noisy else 1
-        self.error = player.gradient_error(x, self._named(others))
+        self.error = self._rounding(x, others)
         self.coupling, self._felt = self.coupling * (_FADE if self._felt else 1), False
         part = _NOISY_CHORD if noisy else _CHORD if getattr(player.cost, "gradient", 0) else _CHORD_BY_VALUES
         part = min(1.0, max(part, _RESOLVED * float(np.max(np.abs(x) / length))))

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, numbers
+from gne_ros.game.arrays import Array, Mask, numbers
 from gne_ros.game.errors import InputError
 
 Side = Literal["max", "min", "equal"]
@@ -27,6 +27,7 @@ class Constraint:
     kind: Side
     bound: Any = None
     among: Any = None
+    hidden: ClassVar[bool] = False  # the solver's own, and always possible to meet
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -50,6 +51,11 @@ class Constraint:
 def signs(constraints: Sequence[Constraint]) -> Array:
     """The factor of each row that brings it to the form used inside, A x <= b or A x = b."""
     return np.array([-1.0 if row.kind == "min" else 1.0 for row in constraints])
+
+
+def stated(constraints: Sequence[Constraint]) -> Mask:
+    """Which rows are the game's own."""
+    return np.array([not row.hidden for row in constraints], dtype=bool)
 
 
 def price_floors(constraints: Sequence[Constraint]) -> Array:

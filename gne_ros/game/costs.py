@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import Array, matrix, numbers, vector
+from gne_ros.game.arrays import Array, block, lean, matrix, numbers, vector
 from gne_ros.game.errors import InputError
 
 Others = Mapping[str, Array]
@@ -24,7 +24,7 @@ class Cost(ABC):
 
     @abstractmethod
     def neighbours(self) -> Collection[str]:
-        """The interference neighbours: those whose decisions the cost reads."""
+        """What the cost reads: its interference neighbours, and totals."""
 
     @abstractmethod
     def times(self, factor: float) -> "Cost":
@@ -58,7 +58,7 @@ class Cost(ABC):
 def _own_terms(Q: ArrayLike, c: ArrayLike, size: int) -> tuple[Array, Array]:
     square = numbers(Q, "Q")
     square = square * np.eye(size) if square.ndim == 0 else matrix(square, size, size, "Q")
-    return (square + square.T) / 2, vector(c, size, "c", spread=True)
+    return lean((square + square.T) / 2), vector(c, size, "c", spread=True)
 
 
 def _concavity(Q: Array) -> str:
@@ -75,6 +75,7 @@ class QuadraticCost(Cost):
     """x'Qx/2 + c'x + the sum over j of x' coupling[j] x_j.
 
     Only the symmetric part of Q counts in that formula, so only it is kept. A bare number q means q I.
+    Where j names a total, x_j is its sum over the other players.
     """
 
     Q: Any = 0.0
@@ -82,14 +83,14 @@ class QuadraticCost(Cost):
     coupling: Mapping[str, Any] = field(default_factory=dict)
 
     def sized(self, size: int) -> "QuadraticCost":
-        blocks = {name: matrix(block, size, None, "coupling", name) for name, block in self.coupling.items()}
+        blocks = {name: block(given, size, None, "coupling", name) for name, given in self.coupling.items()}
         return QuadraticCost(*_own_terms(self.Q, self.c, size), blocks)
 
     def neighbours(self) -> Collection[str]:
         return self.coupling.keys()
 
     def times(self, factor: float) -> "QuadraticCost":
-        blocks = {name: factor * block for name, block in self.coupling.items()}
+        blocks = {name: factor * given for name, given in self.coupling.items()}
         return QuadraticCost(factor * self.Q, factor * self.c, blocks)
 
     def concavity(self) -> str:
@@ -108,51 +109,10 @@ class QuadraticCost(Cost):
 
 
 @dataclass(frozen=True, eq=False)
-class TotalsCost(Cost):
-    """x'Qx/2 + c'x + x' effect t, where t is the sum over the other players j of adds[j] x_j.
-
-    A quadratic cost for players that meet through a few totals, such as the supply to each market. All of
-    them hold the same `adds` mapping (name -> totals x size), so the game's size grows with the number of
-    players, not with its square. `owner` is the name of the player whose cost this is.
-    """
-
-    Q: Any
-    c: Any
-    effect: Any
-    adds: Mapping[str, Array]
-    owner: str
-
-    def sized(self, size: int) -> "TotalsCost":
-        Q, c = _own_terms(self.Q, self.c, size)
-        return replace(self, Q=Q, c=c, effect=matrix(self.effect, size, len(self.adds[self.owner]), "effect"))
-
-    def times(self, factor: float) -> "TotalsCost":
-        return replace(self, Q=factor * self.Q, c=factor * self.c, effect=factor * self.effect)
-
-    def concavity(self) -> str:
-        return _concavity(self.Q)
-
-    @cached_property
-    def expanded(self) -> QuadraticCost:
-        """The same cost with one coupling block for each player that it feels."""
-        blocks = ((name, self.effect @ adds) for name, adds in self.adds.items() if name != self.owner)
-        return QuadraticCost(self.Q, self.c, {name: block for name, block in blocks if block.any()})
-
-    def neighbours(self) -> Collection[str]:
-        return self.expanded.neighbours()
-
-    def slope(self, x: Array, others: Others) -> Array:
-        return self.expanded.slope(x, others)
-
-    def level(self, x: Array, others: Others) -> float:
-        return self.expanded.level(x, others)
-
-
-@dataclass(frozen=True, eq=False)
 class PythonCost(Cost):
     """A cost from `gradient(x, others, **params)`, from `value(x, others, **params)`, or from both.
 
-    `others` maps each name in `depends_on` to that player's decision.
+    `others` maps each name in `depends_on` to that player's decision, or to a total's sum over the others.
     """
 
     gradient: Callable[..., ArrayLike] | None = None

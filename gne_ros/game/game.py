@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -11,13 +12,15 @@ import numpy as np
 from gne_ros.game import graphs, local_rows
 from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import Constraint
-from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import InputError, check_known
 from gne_ros.game.player import Player
+from gne_ros.game.slopes import Relays
 from gne_ros.game.solver import Solver
+from gne_ros.game.totals import DIRECT, Total, check_player, spelled_out
 from gne_ros.game.views import PlayerConfig, Topology
 
-_MOST_PLAYERS_LISTED = 500  # players that meet through totals have edges by the square of their number
+_MOST_PLAYERS_LISTED = 500  # totals that are spelled out make edges by the square of the players' number
 
 
 class Game:
@@ -25,6 +28,7 @@ class Game:
 
     `multiplier_graph` is "ring", "complete", "path" or "star", a networkx graph, or a list of
     (name, name) and (name, name, weight). The game holds lists of bounds and ranges as single rows.
+    Without `totals`, they are those that the players add to.
     """
 
     def __init__(
@@ -35,6 +39,7 @@ class Game:
         *,
         name: str = "game",
         solver: Solver | None = None,
+        totals: Mapping[str, Total] | None = None,
     ) -> None:
         self.name = name
         # Plain data that a model hands to its robots' bridges and to the monitor, through their files.
@@ -49,12 +54,14 @@ class Game:
                 local_rows.check_names(row, self.players)
             except InputError as error:
                 raise error.under("constraints", rows.origin[row.name]) from None
+        self.totals = _totals(self.players, totals)
         local = any(row.among for row in rows.single.values())
         for player in self.players.values():
             try:
                 self.players[player.name] = rows.lowered(player)
                 if local:
                     local_rows.check_keeps(self.players[player.name], rows.single)
+                check_player(player, self.totals)
                 self._check_reads(player)
             except InputError as error:
                 raise error.under("players", player.name) from None
@@ -65,13 +72,35 @@ class Game:
         except InputError as error:
             raise error.under("multiplier_graph") from None
         local_rows.link(self.multiplier_graph, self.constraints)
+        self._check_method()
 
     def with_solver(self, **settings: Any) -> "Game":
         """The same game with some solver settings replaced. None leaves a setting as it is."""
         game = object.__new__(Game)
         solver = replace(self.solver, **{key: value for key, value in settings.items() if value is not None})
         vars(game).update(vars(self), solver=solver)
+        if (solver.method == "auto") != (self.solver.method == "auto"):
+            vars(game).pop("relays", None)
+            game._check_method()
         return game
+
+    @property
+    def relayed(self) -> dict[str, Total]:
+        """The totals that travel through multiplier neighbours. The rest are spelled out."""
+        relays = self.solver.method == "auto"
+        return {name: total for name, total in self.totals.items() if relays and name != DIRECT}
+
+    @cached_property
+    def relays(self) -> Relays:
+        """What the players are told of those. It may call their costs."""
+        relayed = self.relayed
+        return Relays({name: self.as_played(name) for name in self.players} if relayed else {}, relayed)
+
+    def as_played(self, name: str) -> Player:
+        """A player with only the totals that are relayed."""
+        relayed = self.relayed
+        rest = {key: total for key, total in self.totals.items() if key not in relayed}
+        return spelled_out(self.players[name], rest, self.players) if rest else self.players[name]
 
     def shares(self, name: str) -> dict[str, float]:
         """The paper's b_i: the share that a player states, else an equal part of what is left."""
@@ -82,29 +111,27 @@ class Game:
         }
 
     def interference_graph(self) -> nx.DiGraph:
-        """An edge j -> i wherever i's cost reads j's decision."""
+        """An edge j -> i wherever i's cost reads j's decision, other than through a relayed total."""
         graph = nx.DiGraph()
         graph.add_nodes_from(self.players)
-        graph.add_edges_from((j, i) for i, player in self.players.items() for j in player.cost.neighbours())
+        graph.add_edges_from((j, i) for i in self.players for j in self._reads(self.as_played(i)))
         return graph
 
     def player_config(self, name: str, game_id: str = "") -> PlayerConfig:
-        player = self.players[name]
-        cost = player.cost.stated()
-        cost = cost.expanded if isinstance(cost, TotalsCost) else cost
+        player = self.as_played(name)
         return PlayerConfig(
             game_id=game_id or self.name,
             fleet_size=len(self.players),
-            player=replace(player, cost=cost, share=self.shares(name)),
+            player=replace(player, share=self.shares(name)),
             constraints=self.constraints,
-            reads={j: self.players[j].size for j in cost.neighbours()},
+            reads=self._reads(player),
             neighbours={j: edge["weight"] for j, edge in self.multiplier_graph[name].items()},
             solver=self.solver,
+            totals=self.relays.of(name),
         )
 
     def topology(self, game_id: str = "") -> Topology:
-        dense = any(isinstance(player.cost, TotalsCost) for player in self.players.values())
-        unlisted = dense and len(self.players) > _MOST_PLAYERS_LISTED
+        unlisted = len(self.relayed) < len(self.totals) and len(self.players) > _MOST_PLAYERS_LISTED
         return Topology(
             game_id=game_id or self.name,
             name=self.name,
@@ -113,15 +140,32 @@ class Game:
             multiplier_edges=tuple(self.multiplier_graph.edges(data="weight")),
             interference_edges=None if unlisted else tuple(self.interference_graph().edges),
             solver=self.solver,
+            totals={name: total.size for name, total in self.relayed.items()},
         )
+
+    def _reads(self, player: Player) -> dict[str, int]:
+        return {j: self.players[j].size for j in player.cost.neighbours() if j not in self.totals}
+
+    def _check_method(self) -> None:
+        for name in self.totals if self.solver.method != "auto" else ():
+            for player in self.players.values():
+                if name in player.cost.neighbours() and not isinstance(player.cost, QuadraticCost):
+                    raise InputError(
+                        f"the Python cost of {player.name} reads the total {name}, which only auto relays. "
+                        "Use method auto, or let the cost read the players",
+                        "solver",
+                        "method",
+                    )
 
     def _check_reads(self, player: Player) -> None:
         cost = player.cost
-        if isinstance(cost, TotalsCost):
-            return
         for other in cost.neighbours():
+            if other in self.totals:
+                continue
             where = ("cost", "coupling", other) if isinstance(cost, QuadraticCost) else ("cost", "depends_on")
-            check_known(other, self.players, "player", *where)
+            if other not in self.players:
+                kind = "player or total" if self.totals else "player"
+                check_known(other, [*self.players, *self.totals], kind, *where)
             if other == player.name:
                 raise InputError(
                     "a player's own decision is x, not a neighbour's: leave its name out", *where
@@ -145,6 +189,20 @@ class Game:
                 *where,
             )
         return (row.bound - total) / max(rest, 1)
+
+
+def _totals(players: Mapping[str, Player], given: Mapping[str, Total] | None) -> dict[str, Total]:
+    if given is None:
+        sizes = {name: len(adds) for p in reversed(list(players.values())) for name, adds in p.adds.items()}
+        given = {name: Total(size) for name, size in sizes.items()}
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected a Total under each name, found {given!r}", "totals")
+    for name, total in given.items():
+        if not isinstance(name, str) or not isinstance(total, Total):
+            raise InputError(f"expected a Total under each name, found {name!r}: {total!r}", "totals")
+        if name in players:
+            raise InputError("a player has this name too, and costs read both by name", "totals", name)
+    return dict(sorted(given.items()))
 
 
 def _by_name(players: Iterable[Player]) -> dict[str, Player]:

@@ -2,6 +2,8 @@
 
 Decisions are one flat vector. Whatever belongs to rows has a line for each player and a column for each
 row. The rows are A x <= b or A x = b; the paper's A and b are their negatives, which leaves λ and z alike.
+
+With relayed totals a player is several entries of `players`, its parts, on one line: see estimates.py.
 """
 
 from abc import ABC, abstractmethod
@@ -15,10 +17,11 @@ from numpy.typing import NDArray
 from gne_ros.game.arrays import EMPTY, Array, Indices
 from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import Constraint, price_floors, signs
-from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
+from gne_ros.game.totals import Total
 
 NO_PRICE = -1e200  # below any, and finite
 LARGE_FLEET = 256  # beyond this, a solve's time and memory count for more than its rounds
@@ -49,6 +52,15 @@ class Member(NamedTuple):
         moves = self.A.dot(inverse)
         return moves * (np.sum(moves * self.A, axis=1) > _PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
 
+    def load(self, inverse: Array, h: Array) -> Array:
+        """For each row, the root of a' M⁻¹ a."""
+        return np.sqrt(np.sum(self.moves(inverse, h) * self.A, axis=1))
+
+    def penalty(self, gain: Array, inverse: Array, h: Array) -> Array:
+        """A' diag(gain / load) A."""
+        load = self.load(inverse, h)
+        return self.A.T * np.divide(gain, load, where=load > 0, out=0 * load) @ self.A
+
 
 def needs_program(player: Player, fleet_size: int) -> bool:
     """Whether a diagonal metric, with the set's closed form, would lose what the player knows."""
@@ -57,18 +69,21 @@ def needs_program(player: Player, fleet_size: int) -> bool:
     if fleet_size > LARGE_FLEET or not 1 < player.size <= _LARGEST_PROGRAM:
         return False
     cost = player.cost
-    return not isinstance(cost, QuadraticCost | TotalsCost) or bool(np.triu(cost.Q, 1).any())
+    return not isinstance(cost, QuadraticCost) or bool(np.triu(cost.Q, 1).any())
 
 
-def signed_uses(player: Player, rows: Sequence[Constraint]) -> Array:
-    """A_i."""
+def signed_uses(player: Player, rows: Sequence[Constraint], totals: Mapping[str, Total]) -> Array:
+    """A_i: in the game's rows, and then in the hidden ones of the relayed totals."""
     block = np.array([player.uses.get(row.name, np.zeros(player.size)) for row in rows])
-    return signs(rows)[:, None] * block.reshape(len(rows), player.size)
+    hidden = (player.adds.get(name, np.zeros((total.size, player.size))) for name, total in totals.items())
+    return np.vstack([signs(rows)[:, None] * block.reshape(len(rows), player.size), *hidden])
 
 
 class Group(ABC):
     fleet_size: int
     c: Array  # the gradient of the quadratic costs at zero
+    damping: Array  # added to the metric, for relayed totals
+    doubt: Any  # a matrix: the curvature that those may cancel, which a probe must not count on
     black_boxes: list[BlackBox]  # the players whose cost is not quadratic
     members: list[Member]
     tree: list[Branches]
@@ -83,7 +98,8 @@ class Group(ABC):
     ) -> None:
         """`blocks` is the block diagonal of the A_i, dense or sparse; `weights` lists each player's edges.
 
-        The lines of `blocks`, `shares` and `weights` may be in any one order of the players.
+        The lines of `blocks`, `shares` and `weights` may be in any one order of the players. Estimates
+        come last in `players`.
         """
         self.players, self.shares = players, shares
         self.price_floors = price_floors(constraints)
@@ -95,6 +111,7 @@ class Group(ABC):
         self.sizes = np.array([player.size for player in players])
         self.firsts = self.sizes.cumsum() - self.sizes
         self.start = np.concatenate([player.start for player in players])
+        self.decided = np.arange(len(self.start)) < self.sizes[: len(shares)].sum()  # not an estimate
         lower, upper = zip(*(player.set.bounds(player.size) for player in players), strict=True)
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
         self.diagonal = np.concatenate([_diagonal(player) for player in players])
@@ -216,4 +233,4 @@ class Group(ABC):
 def _diagonal(player: Player) -> Array:
     """Of a quadratic cost's own block; zero for other costs."""
     cost = player.cost
-    return cost.Q.diagonal() if isinstance(cost, QuadraticCost | TotalsCost) else np.zeros(player.size)
+    return cost.Q.diagonal() if isinstance(cost, QuadraticCost) else np.zeros(player.size)

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gne_ros.game.arrays import Mask
 from gne_ros.game.constraints import USERS, Constraint
 from gne_ros.game.errors import InputError, check_known
 from gne_ros.game.player import Player
@@ -16,8 +16,6 @@ from gne_ros.game.solver import Solver
 
 if TYPE_CHECKING:
     import networkx as nx
-
-Mask = NDArray[np.bool_]
 
 
 class Keepers:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, matrix, number, numbers, vector
+from gne_ros.game.arrays import Array, block, matrix, number, numbers, vector
 from gne_ros.game.costs import Cost, Others
 from gne_ros.game.differences import differenced
 from gne_ros.game.errors import InputError, UserCodeError
@@ -30,13 +30,16 @@ def check_name(name: object, *key: str) -> None:
 
 def _coefficients(given: Any, size: int, row: str) -> Array:
     """A vector for one row; else a matrix or a number, which only the game can check against its rows."""
-    array = numbers(given, "uses", row)
+    frozen = isinstance(given, np.ndarray) and given.dtype == float and not given.flags.writeable
+    array = (
+        given if frozen and np.isfinite(given).all() else numbers(given, "uses", row)
+    )  # players share those
     if array.shape == (size,) or (array.ndim == 0 and size > 1):
         return array
     if array.ndim < 2 and size > 1:
         return vector(array, size, "uses", row)
-    block = matrix(array, None, size, "uses", row)
-    return block[0] if len(block) == 1 else block
+    lines = matrix(array, None, size, "uses", row)
+    return lines[0] if len(lines) == 1 else lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,8 @@ class Player:
     """A decision of `size` numbers, its cost and set, and what it `uses` of each shared row.
 
     `share` is the player's own part of a row's bound. `start` is projected onto the set before use. For a
-    list of rows, `uses` holds a matrix or a number times the identity, until a game lowers it.
+    list of rows, `uses` holds a matrix or a number times the identity, until a game lowers it. `adds` holds
+    the same for its part of each total.
 
     The player faces price / `priority`. That is the same as a cost so many times as large, so `cost` holds
     that product, and nothing that solves a game need know of priorities. `cost.stated()` is as given.
@@ -58,6 +62,7 @@ class Player:
     share: Mapping[str, Any] = field(default_factory=dict)
     start: Any = 0.0
     priority: float = 1.0
+    adds: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -69,6 +74,7 @@ class Player:
             "share": {row: numbers(b, "share", row).tolist() for row, b in self.share.items()},
             "start": vector(self.start, size, "start", spread=True),
             "priority": number(self.priority, "priority"),
+            "adds": {total: block(b, None, size, "adds", total) for total, b in self.adds.items()},
         }
         if checked["priority"] <= 0:
             raise InputError(f"must be above 0, found {checked['priority']:g}", "priority")

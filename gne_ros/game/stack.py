@@ -1,14 +1,15 @@
 """A game as sparse matrices over the stacked decision, players in the game's order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from gne_ros.game.arrays import Array, places
-from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.game import Game
+from gne_ros.game.totals import Total
 
 _BATCH = 512  # blocks that are searched for entries in one pass
 
@@ -46,36 +47,55 @@ def row_matrix(game: Game) -> sparse.csr_matrix:
     return assemble(blocks, (len(index), sum(p.size for p in game.players.values())))
 
 
+def adds_matrix(game: Game, totals: Mapping[str, Total]) -> sparse.csr_matrix:
+    """Its product with the stacked decision is these totals, one after the other."""
+    where, lines = spans(game), places({name: total.size for name, total in totals.items()})
+    blocks = (
+        (lines[total].start, where[name].start, adds)
+        for name, p in game.players.items()
+        for total, adds in p.adds.items()
+        if total in totals
+    )
+    return assemble(
+        blocks, (sum(t.size for t in totals.values()), sum(p.size for p in game.players.values()))
+    )
+
+
+def own_parts(game: Game) -> sparse.csr_matrix:
+    """What a quadratic cost would feel of the player's own part of the totals, if it were not left out."""
+    where, size = spans(game), sum(player.size for player in game.players.values())
+    blocks = (
+        (where[name].start, where[name].start, p.cost.coupling[total] @ p.adds[total])
+        for total in game.totals
+        for name, p in game.players.items()
+        if isinstance(p.cost, QuadraticCost) and total in p.cost.coupling and total in p.adds
+    )
+    return assemble(blocks, (size, size))
+
+
 def linear_part(game: Game) -> tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, Array]:
     """(direct, effect, adds, c): direct x + effect (adds x) + c is the gradient of every quadratic cost.
 
     Other players' rows are zero. `adds x` includes a player's own part, which `direct` takes out again.
     """
-    where = spans(game)
-    size = sum(player.size for player in game.players.values())
+    where, lines = spans(game), places({name: total.size for name, total in game.totals.items()})
+    adds = adds_matrix(game, game.totals)
     direct: list[tuple[int, int, Array]] = []
     effect: list[tuple[int, int, Array]] = []
-    adds: list[tuple[int, int, Array]] = []
-    c, totals, first_total = np.zeros(size), 0, {}
+    c = np.zeros(size := adds.shape[1])
     for name, player in game.players.items():
         cost, at = player.cost, where[name].start
         if isinstance(cost, QuadraticCost):
-            direct += [(at, at, cost.Q), *((at, where[j].start, block) for j, block in cost.coupling.items())]
+            blocks = cost.coupling.items()
+            direct += [(at, at, cost.Q), *((at, where[j].start, b) for j, b in blocks if j not in lines)]
+            effect += [(at, lines[j].start, b) for j, b in blocks if j in lines]
             c[where[name]] = cost.c
-        elif isinstance(cost, TotalsCost):
-            if id(cost.adds) not in first_total:
-                first_total[id(cost.adds)] = totals
-                adds += [(totals, where[j].start, block) for j, block in cost.adds.items()]
-                totals += cost.effect.shape[1]
-            direct.append((at, at, cost.Q - cost.effect @ cost.adds[name]))
-            effect.append((at, first_total[id(cost.adds)], cost.effect))
-            c[where[name]] = cost.c
-    return assemble(direct, (size, size)), assemble(effect, (size, totals)), assemble(adds, (totals, size)), c
+    return assemble(direct, (size, size)) - own_parts(game), assemble(effect, adds.shape[::-1]), adds, c
 
 
 def linear_gradient(
     game: Game,
 ) -> tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, Array] | None:
     """`linear_part` if that is the whole pseudo-gradient, else None."""
-    whole = all(isinstance(player.cost, QuadraticCost | TotalsCost) for player in game.players.values())
+    whole = all(isinstance(player.cost, QuadraticCost) for player in game.players.values())
     return linear_part(game) if whole else None

@@ -1,11 +1,13 @@
 """The parts of a game that a player's node and the monitor may know."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
+from gne_ros.game.totals import Relayed, priced
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,12 @@ class PlayerConfig:
     reads: Mapping[str, int]  # interference neighbour -> size of its decision
     neighbours: Mapping[str, float]  # multiplier neighbour -> edge weight
     solver: Solver  # never holds the word "theorem": see methods.paper.theorem.with_theorem_steps
+    totals: Mapping[str, Relayed] = field(default_factory=dict)  # every player relays all of them
+
+    @cached_property
+    def priced(self) -> tuple[Constraint, ...]:
+        """The rows whose prices the players exchange: `constraints`, and then the totals' hidden ones."""
+        return priced(self.constraints, {name: total.size for name, total in self.totals.items()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +40,4 @@ class Topology:
     multiplier_edges: tuple[tuple[str, str, float], ...]
     interference_edges: tuple[tuple[str, str], ...] | None  # (read, reader); None if too many to list
     solver: Solver
+    totals: Mapping[str, int] = field(default_factory=dict)  # those that are relayed -> size

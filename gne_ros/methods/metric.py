@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from gne_ros.game.arrays import TINY, Array
-from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.group import Group, Member
 from gne_ros.game.programs import Program
 from gne_ros.methods.survey import Said
@@ -52,7 +52,7 @@ class Metric:
         """For each player and row, the root of a' M⁻¹ a, or with closed-form steps a diagonal bound on it."""
         load = self.group.gross_use(np.sqrt(self.give))
         for member, program in self.programs:
-            load[member.line] = np.sqrt(np.sum(member.moves(program.inverse, self.h) * member.A, axis=1))
+            load[member.line] += member.load(program.inverse, self.h)
         return load
 
     def step(self, x: Array, force: Array) -> Array:
@@ -119,12 +119,12 @@ class Gauge:
             curvature[at] = own[at] + root[at] * box.coupling_or(own[at] / root[at])
         force = force / length
         flat = own <= _FLAT * force + _BARE * curvature
-        h = np.maximum(curvature, flat * _FLAT_STEP * force)
+        h = np.maximum(curvature + group.damping, flat * _FLAT_STEP * force)
         least = -group.largest(np.where(h > TINY, -h, -np.inf))
         h = np.where(h > TINY, h, np.where(np.isfinite(least), _IDLE * least, old.h))
         h = np.where(flat & settled, np.maximum(h, old.h / _FASTEST_FALL), h)
         stale = group.largest((h > rise * old.h) | (h < old.h / _FALL) | (not settled))
-        extra, blocks = np.maximum(h - curvature, 0) * flat, list(old.blocks)
+        extra, blocks = np.where(flat, np.maximum(h - curvature, 0), group.damping), list(old.blocks)
         for k, member in enumerate(group.members):
             if stale[at := member.span].any() or rise[at.start] > _RISE:  # a black box's may have turned
                 block = self._block(member, h, extra, _FLAT_STEP * force, heard)
@@ -140,9 +140,9 @@ class Gauge:
         """Worked out in units in which h is 1. `floor` serves flat directions that are no entry's."""
         at, cost, root = member.span, member.player.cost, np.sqrt(h[member.span])
         units, block = np.outer(root, root), np.diag(extra[at] / h[at])
-        if isinstance(cost, QuadraticCost | TotalsCost):
+        if isinstance(cost, QuadraticCost):
             block += cost.Q / units
-            for name, coupling in (cost.expanded if isinstance(cost, TotalsCost) else cost).coupling.items():
+            for name, coupling in cost.coupling.items():
                 scaled = coupling / np.outer(root, np.sqrt(heard.scale[member.heard[name]]))
                 left, values, _ = np.linalg.svd(scaled, full_matrices=False)
                 block += left * values @ left.T

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gne_ros.game.arrays import TINY
-from gne_ros.game.constraints import Constraint, price_floors, signs
+from gne_ros.game.constraints import Constraint, price_floors, signs, stated
 from gne_ros.game.solver import Solver
 from gne_ros.methods.auto.acceleration import WINDOW
 from gne_ros.methods.auto.tuner import Tuner
@@ -22,12 +22,12 @@ class Root:
     def __init__(self, solver: Solver, rows: Sequence[Constraint], fleet_size: int) -> None:
         self._solver, self._signs, self._floors = solver, signs(rows), price_floors(rows)
         self.judge, self._tuner = Judge(solver, rows), Tuner(solver, self._floors, fleet_size)
-        self._sampled, self._size = 0, 0.0
+        self._sampled, self._size, self._stated = 0, 0.0, stated(rows)
 
     def decide(self, tally: Tally, sampled: int) -> Verdict:
         """The verdict on the whole fleet's tally of round `sampled`."""
         solver, judge, tuner, first = self._solver, self.judge, self._tuner, not self._sampled
-        height, residual = int(tally.census.height), Residual(tally.figures, self._floors)
+        height, residual = int(tally.census.height), Residual(tally.figures, self._floors, self._stated)
         grown = int(tally.census.claimed) + height + 1 if first else 0  # when the tree stands
         latency = 2 * height + 1
         effective = max(sampled, grown) + latency

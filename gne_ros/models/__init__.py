@@ -3,16 +3,22 @@
 A model is a plain function from numbers to a `Model`. scenario/models.py reads and checks its keys.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
+from gne_ros.game.totals import Total
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
+
+
+def total_name(wanted: str, players: Collection[str]) -> str:
+    """A total may not share a player's name, and no player's has a hyphen."""
+    return f"total-{wanted}" if wanted in players else wanted
 
 
 @dataclass(frozen=True)
@@ -24,10 +30,11 @@ class Model:
     graph: Any = "ring"
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     monitor_settings: Mapping[str, Any] = field(default_factory=dict)
+    totals: Mapping[str, Total] | None = None
 
     def game(self, name: str = "game", solver: Solver | None = None) -> "Game":
         from gne_ros.game.game import Game
 
-        game = Game(self.players, self.constraints, self.graph, name=name, solver=solver)
+        game = Game(self.players, self.constraints, self.graph, name=name, solver=solver, totals=self.totals)
         game.settings, game.monitor_settings = self.settings, self.monitor_settings
         return game

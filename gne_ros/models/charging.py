@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import Array, scaled_identity
 from gne_ros.game.constraints import Constraint
-from gne_ros.game.costs import TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal
-from gne_ros.models import Model
+from gne_ros.models import Model, total_name
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
@@ -99,15 +99,16 @@ def model(
     graph: str | Sequence[Any] = "ring",
 ) -> Model:
     slots, slope = len(price), price_rise / site_limit
-    eye = np.eye(slots)
     rows = [f"slot_{slot}" for slot in range(slots)]
-    adds, uses = dict.fromkeys(chargers, eye), dict(zip(rows, eye, strict=True))
+    load, uses = total_name("load", chargers), dict(zip(rows, scaled_identity(1.0, slots), strict=True))
     players = []
     for name, charger in chargers.items():
         upper = charger.upper(slots)
         total = min(charger.need(charger.charge) / charger.hours, upper.sum())
-        cost = TotalsCost(2 * slope + wear / charger.max_power, price, slope * eye, adds, name)
-        players.append(Player(name, slots, cost, BoundedTotal(0.0, upper, total, total), uses))
+        cost = QuadraticCost(2 * slope + wear / charger.max_power, price, {load: slope})
+        players.append(
+            Player(name, slots, cost, BoundedTotal(0.0, upper, total, total), uses, adds={load: 1})
+        )
     urgency = 2 * float(np.abs(price).max() + 2 * price_rise + wear)
     settings = {name: {"model": "charging", **vars(c), "urgency": urgency} for name, c in chargers.items()}
     return Model(players, [Constraint(row, "max", site_limit) for row in rows], graph, settings=settings)

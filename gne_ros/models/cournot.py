@@ -10,6 +10,7 @@ import numpy as np
 
 from gne_ros.game.arrays import Array
 from gne_ros.game.sets import Box
+from gne_ros.game.totals import DIRECT
 from gne_ros.models import Model
 from gne_ros.models.graphs import random_graph
 from gne_ros.models.markets import Market, Seller
@@ -28,9 +29,11 @@ def firm(markets: Sequence[str], quadratic_cost: float, linear_cost: Array, max_
     return Seller(markets, Q, linear_cost, Box(0.0, max_delivery))
 
 
-def model(firms: Mapping[str, Seller], markets: Mapping[str, Market], graph: Any = "ring") -> Model:
-    """A market's bound is its capacity."""
-    return market_model(firms, markets, "max", graph)
+def model(
+    firms: Mapping[str, Seller], markets: Mapping[str, Market], graph: Any = "ring", total: str = DIRECT
+) -> Model:
+    """A market's bound is its capacity. Firms read their rivals, unless `total` names the supply."""
+    return market_model(firms, markets, "max", total, graph)
 
 
 def paper_draw(seed: int) -> "Game":
@@ -55,7 +58,9 @@ def random_model(count: int, markets: int, seed: int) -> Model:
     sizes = np.minimum(rng.integers(1, 4, count), markets)
     served = [sorted(rng.choice(markets, size, replace=False).tolist()) for size in sizes]
     edges = random_graph([f"firm_{k + 1}" for k in range(count)], rng)
-    return _draw(served, markets, sizes.sum() / markets / _PAPER_CROWD, edges, rng, haulage=1.0)
+    return _draw(
+        served, markets, sizes.sum() / markets / _PAPER_CROWD, edges, rng, haulage=1.0, total="supply"
+    )
 
 
 def _draw(
@@ -65,6 +70,7 @@ def _draw(
     graph: Any,
     rng: np.random.Generator,
     haulage: float = 0.0,
+    total: str = DIRECT,
 ) -> Model:
     markets = [f"market_{k + 1}" for k in range(count)]
     capacity = rng.uniform(20, 80, count) * growth
@@ -78,4 +84,4 @@ def _draw(
         )
         for k, mine in enumerate(served)
     }
-    return model(sellers, dict(zip(markets, map(Market, capacity, price, slope), strict=True)), graph)
+    return model(sellers, dict(zip(markets, map(Market, capacity, price, slope), strict=True)), graph, total)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gne_ros.game.arrays import Array
 from gne_ros.game.sets import BoundedTotal, Box
-from gne_ros.models import Model, markets
+from gne_ros.models import Model, markets, total_name
 
 
 def manager(
@@ -26,4 +26,4 @@ def manager(
 
 def model(managers: Mapping[str, markets.Seller], periods: Mapping[str, markets.Market]) -> Model:
     """A period's bound is its target."""
-    return markets.model(managers, periods, "min")
+    return markets.model(managers, periods, "min", total_name("shed", managers))

@@ -7,12 +7,11 @@ adds emission * transport[station] to the reading at each station.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from gne_ros.game.constraints import Constraint
-from gne_ros.game.costs import TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
+from gne_ros.game.totals import DIRECT
 from gne_ros.models import Model
 
 
@@ -26,10 +25,9 @@ class Mill:
 
 def model(mills: Mapping[str, Mill], limits: Mapping[str, float], price: float, slope: float) -> Model:
     """`limits` are the stations'."""
-    adds = {name: np.ones((1, 1)) for name in mills}
     players = []
     for name, mill in mills.items():
-        cost = TotalsCost(2 * (mill.quadratic_cost + slope), mill.linear_cost - price, slope, adds, name)
+        cost = QuadraticCost(2 * (mill.quadratic_cost + slope), mill.linear_cost - price, {DIRECT: slope})
         uses = {station: mill.emission * part for station, part in mill.transport.items()}
-        players.append(Player(name, 1, cost, Box(0.0), uses))
+        players.append(Player(name, 1, cost, Box(0.0), uses, adds={DIRECT: 1}))
     return Model(players, [Constraint(name, "max", limit) for name, limit in limits.items()])

@@ -11,7 +11,7 @@ _RELATIVE, _ABSOLUTE = 1e-7, 1e-9  # shares may be written with so few digits
 def mistake(tally: Tally, config: PlayerConfig) -> str:
     if tally.figures.players != config.fleet_size:
         return f"the multiplier graph joins {tally.figures.players:.0f} players, not {config.fleet_size}"
-    for row, stated in zip(config.constraints, tally.census.stated_shares, strict=True):
+    for row, stated in zip(config.priced, tally.census.stated_shares, strict=True):
         if row.bound is not None and not math.isclose(
             stated, row.bound, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE
         ):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.totals import padded
 from gne_ros.methods import RULES, Iteration, Outcome, Root, Said, Tally
 from gne_ros.protocol.census import mistake
 from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
@@ -45,14 +46,15 @@ class Epoch:
         self._terms, self.number, self.warm = terms, number, previous is not None
         self._head = (config.game_id, config.player.name, session, number)
         self._stages = RULES[config.solver.method].stages
-        _, self._tallies, self._verdicts = layouts(len(config.constraints), config.fleet_size)
+        _, self._tallies, self._verdicts = layouts(len(config.priced), config.fleet_size)
         self._group = group = Single(config)
         self._thinning = thinning
         if thinning.is_needed:
             group.localise(thinning.own[None], thinning.heard)
-        group.shares = terms.shares()
+        self._size, self._rows = config.player.size, len(config.priced)
+        group.shares = padded(terms.shares(), self._rows)
         if start is not None:
-            group.start = start
+            group.start[: self._size] = start
         self.iteration: Iteration = Iteration(
             group, config.solver, True, previous and previous.iteration or None
         )
@@ -62,7 +64,7 @@ class Epoch:
             else Tree(config.player.name, list(config.neighbours), config.fleet_size, self._tallies)
         )
         self._root: Root = (
-            previous._root if previous else Root(config.solver, config.constraints, config.fleet_size)
+            previous._root if previous else Root(config.solver, config.priced, config.fleet_size)
         )
         self._own_tally: Tally | None = None
         self._reported_to = -1  # the root for which that tally has gone up
@@ -105,8 +107,8 @@ class Epoch:
         self._multipliers.append(message)
         if not self._stages[iteration.stage]:
             return [message]
-        scale = np.concatenate([said.scale, said.probe]) if len(said.probe) else said.scale
-        self._decisions.append(Decision(*head, said.x, scale))
+        x, scale, probe = (values[: self._size] for values in said[:3])  # its estimates are its own
+        self._decisions.append(Decision(*head, x, np.concatenate([scale, probe]) if len(probe) else scale))
         return [self._decisions[-1], message]
 
     def repeat(self, attempt: int, waiting_for: Sequence[str], detail: str) -> list[Decision | Multiplier]:
@@ -131,14 +133,16 @@ class Epoch:
     def hear(self, decisions: list[Frame], multipliers: list[Multiplier]) -> None:
         """Take a step on a complete exchange."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
-        self._group.shares = self._terms.shares()
+        self._group.shares = padded(self._terms.shares(), self._rows)
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)
         probe = EMPTY
         if decisions and (len(scale) > len(x) or iteration.probing):
             scale, probe = map(np.concatenate, zip(*(_parted(*frame) for frame in decisions), strict=True))
-        rows = self._group.shares.size
+        if self._terms.config.totals:  # its parts hear each other
+            x, scale, probe = map(np.concatenate, zip((x, scale, probe), iteration.says()[:3], strict=True))
+        rows = self._rows
         width = iteration.rule.z_parts * rows
         thinned = self._thinning.is_needed
         lam = self._thinning.prices(multipliers) if thinned else _lines([m.lam for m in multipliers], rows)
@@ -151,7 +155,8 @@ class Epoch:
         iteration.step(Said(x, scale, probe, lam, z))
         if iteration.tally:
             self._own_tally, census, digest = iteration.tally, iteration.tally.census, self._terms.digest()
-            census.ledgers, census.stated_shares = np.array([digest, -digest]), self._terms.stated_shares
+            census.ledgers = np.array([digest, -digest])
+            census.stated_shares = padded(self._terms.stated_shares, rows)
             iteration.tally, self._sampled, self._reported_to = None, round_, -1
         if first and self._own_tally and self._reported_to != self._tree.root:
             self._report(self._own_tally)

@@ -8,9 +8,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import Array, Mask
 from gne_ros.game.group import NO_PRICE
-from gne_ros.game.local_rows import Mask
 from gne_ros.methods import MOST_PRICED, Figures, Tally, Verdict, memory
 
 LAYOUT_VERSION = 2  # of all that peers send each other. Version 1 did not state itself

@@ -71,8 +71,10 @@ class PlayerMachine:
     def __init__(self, config: PlayerConfig, session: int, now: float) -> None:
         self._config, self._session = config, session
         self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
-        self._figures = layouts(len(config.constraints), config.fleet_size).figures
+        self._figures = layouts(len(config.priced), config.fleet_size).figures
         self._thinning = Thinning(config)
+        # What users see of an iterate: no estimate of a total, and no hidden row.
+        self._entries, self._rows = slice(config.player.size), slice(len(config.constraints))
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
         self._epoch: Epoch | None = (
             None  # None before the first, or if the player's own code fails on opening
@@ -281,11 +283,11 @@ class PlayerMachine:
                 round=verdict.round,
                 revision=self._terms.revision,
                 residual=verdict.residual,
-                x=sample.iterate[0],
+                x=sample.iterate[0][self._entries],
                 rows=[row.name for row in self._config.constraints],
-                prices=verdict.prices,
-                use=verdict.use,
-                bounds=verdict.bounds,
+                prices=verdict.prices[self._rows],
+                use=verdict.use[self._rows],
+                bounds=verdict.bounds[self._rows],
             )
             self._out.append(self.equilibrium)
         self._report()  # now, for a waiting change may open the next epoch within this call
@@ -296,7 +298,7 @@ class PlayerMachine:
         self._tell_outcome()
 
     def _tell_outcome(self) -> None:
-        epoch, lam = self._epoch, np.zeros(len(self._config.constraints))
+        epoch, lam = self._epoch, np.zeros(len(self._config.priced))
         self._out.append(
             Multiplier(
                 *self._head(),
@@ -357,7 +359,7 @@ class PlayerMachine:
             if verdict and iteration.ended and iteration.sample:
                 x, lam, round_ = iteration.sample.iterate[0], verdict.prices, verdict.round
                 at_fault = [
-                    row.name for row, weight in zip(config.constraints, verdict.ray, strict=True) if weight
+                    row.name for row, weight in zip(config.priced, verdict.ray, strict=True) if weight
                 ]
         waiting_for, detail = self._blame() if state == State.STALLED else ([], self._detail)
         if state == State.STALLED:
@@ -373,8 +375,8 @@ class PlayerMachine:
             waiting_for,
             residual,
             self._mail.dropped,
-            x,
-            lam,
+            x[self._entries],
+            lam[self._rows],
             at_fault,
         )
 
@@ -392,8 +394,8 @@ class PlayerMachine:
         samples = drain(self._epoch.iteration) if self._epoch else []
         if samples:
             status.sample_rounds = [sample.round for sample in samples]
-            status.sample_x = np.concatenate([sample.iterate[0] for sample in samples])
-            status.sample_lam = np.concatenate([sample.iterate[1][0] for sample in samples])
+            status.sample_x = np.concatenate([sample.iterate[0][self._entries] for sample in samples])
+            status.sample_lam = np.concatenate([sample.iterate[1][0, self._rows] for sample in samples])
             status.sample_figures = np.concatenate([self._figures.pack(sample.figures) for sample in samples])
         self._thinning.thin(status)
         self._out.append(status)

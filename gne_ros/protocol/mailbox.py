@@ -55,9 +55,9 @@ class Mailbox:
         self.peers = {name: Peer() for name in (*config.neighbours, *config.reads)}
         self.dropped = 0
         self.repaired = False  # a repeated message has filled a gap
-        rule, rows = RULES[config.solver.method], len(config.constraints)
+        rule, rows = RULES[config.solver.method], len(config.priced)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
-        keepers = Keepers(config.constraints, config.solver)
+        keepers = Keepers(config.priced, config.solver)
         kept = {name: int(keepers.of(name).sum()) for name in config.neighbours}
         self._lengths = {name: ((count, count * rule.z_parts), (count, 0)) for name, count in kept.items()}
         _, self._tallies, self._verdicts = layouts(rows, config.fleet_size)

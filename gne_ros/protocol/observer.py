@@ -10,6 +10,7 @@ from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.constraints import price_floors, signs
 from gne_ros.game.local_rows import Keepers
 from gne_ros.game.result import Result
+from gne_ros.game.totals import priced
 from gne_ros.game.views import Topology
 from gne_ros.methods import RULES, Figures, Residual
 from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
@@ -40,9 +41,12 @@ class Observer:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self.statuses: dict[str, PlayerStatus] = {}
-        self._figures = layouts(len(topology.constraints), len(topology.sizes)).figures
-        self._keepers = Keepers(topology.constraints, topology.solver)
-        self._keeps = self._keepers.lines(topology.sizes) if self._keepers.any else True
+        self._priced = priced(topology.constraints, topology.totals)
+        self._figures = layouts(len(self._priced), len(topology.sizes)).figures
+        self._keepers = Keepers(self._priced, topology.solver)
+        self._keeps = (
+            self._keepers.lines(topology.sizes)[:, : len(topology.constraints)] if self._keepers.any else True
+        )
         index = {name: k for k, name in enumerate(topology.sizes)}
         edges = np.array([(index[a], index[b], w) for a, b, w in topology.multiplier_edges]).reshape(-1, 3)
         self._ends, self._weights = edges[:, :2].astype(int).T, edges[:, 2:]
@@ -56,23 +60,24 @@ class Observer:
     def measure(self, epoch: int, round_: int, x: Array, lam: Array, total: Figures) -> Progress:
         """From the fleet's decisions, multipliers and summed KKT figures at one round."""
         rows, (a, b) = self._topology.constraints, self._ends
-        lam = np.where(self._keeps, lam, total.prices / np.maximum(total.keepers, 1))
+        stated = slice(len(rows))  # only the residual counts the hidden rows too
+        lam = np.where(self._keeps, lam, (total.prices / np.maximum(total.keepers, 1))[stated])
         gaps, spread = self._weights * (lam[a] - lam[b]), np.zeros_like(lam)
         np.add.at(spread, a, gaps)
         np.subtract.at(spread, b, gaps)
-        check = Residual(total, price_floors(rows))
+        check = Residual(total, price_floors(self._priced))
         return Progress(
             epoch,
             round_,
             step_length=math.sqrt(abs(total.step_squares)),
             disagreement=float(np.linalg.norm(spread)),
-            violation=float(np.linalg.norm(check.violation)),
-            complementarity=abs(float(check.prices @ check.excess)),
+            violation=float(np.linalg.norm(check.violation[stated])),
+            complementarity=abs(float(check.prices[stated] @ check.excess[stated])),
             residual=check.relative(self._topology.solver),
             decisions=x,
             multipliers=lam,
-            use=signs(rows) * total.use,
-            bounds=signs(rows) * total.shares,
+            use=signs(rows) * total.use[stated],
+            bounds=signs(rows) * total.shares[stated],
         )
 
     def receive(self, status: PlayerStatus) -> list[Progress]:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gne_ros.game.arrays import Array, places
-from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import signs
 from gne_ros.game.costs import QuadraticCost
+from gne_ros.game.estimates import Lowering, black_box, doubt
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
 from gne_ros.game.local_rows import equal_part
 from gne_ros.game.sets import BoundedTotal, Simplex
+from gne_ros.game.totals import padded
 from gne_ros.game.views import PlayerConfig
 
 
@@ -23,22 +24,42 @@ def own_shares(config: PlayerConfig) -> Array:
 
 
 class Single(Group):
-    """One player. It hears decisions in the order of `config.reads`, and λ and z in that of `neighbours`."""
+    """One player. It hears decisions in the order of `config.reads`, and λ and z in that of `neighbours`.
+
+    With totals, its own parts follow the decisions that it hears.
+    """
 
     def __init__(self, config: PlayerConfig) -> None:
-        player, rows, weights = config.player, config.constraints, list(config.neighbours.values())
-        block, span, heard = signed_uses(player, rows), slice(0, player.size), places(config.reads)
-        super().__init__([player], rows, block, (signs(rows) * own_shares(config))[None], [weights])
-        self.fleet_size, self.black_boxes = config.fleet_size, []
-        self.members = [Member(player, span, 0, block, heard)] * needs_program(player, config.fleet_size)
+        rows, totals, weights = config.constraints, config.totals, list(config.neighbours.values())
+        lowering = Lowering(config.fleet_size)
+        player, *_ = parts = lowering.parts(config.player, totals)
+        sizes = {part.name: part.size for part in parts}
+        where, heard = places(sizes), places({**config.reads, **(sizes if totals else {})})
+        blocks = [signed_uses(part, rows, totals) for part in parts]
+        shares = padded(signs(rows) * own_shares(config), len(config.priced))
+        super().__init__(parts, config.priced, np.hstack(blocks), shares[None], [weights])
+        self.fleet_size, self.black_boxes, self._decision = config.fleet_size, [], where[player.name]
+        self.damping = np.concatenate([lowering.damping(part, totals) for part in parts])
+        self.members = [
+            Member(part, where[part.name], 0, block, heard)
+            for part, block in zip(parts, blocks, strict=True)
+            if needs_program(part, config.fleet_size)
+        ]
         self._set = player.set.as_total(player.size) if isinstance(player.set, Simplex) else player.set
+        self._closed_form = not needs_program(player, config.fleet_size)
         self._weights = {True: np.array([weights]), False: np.ones((1, len(weights)))}
-        if isinstance(player.cost, QuadraticCost):
-            self._jacobian = np.hstack([player.cost.Q, *(player.cost.coupling[j] for j in config.reads)])
-            self.c = player.cost.c
-        else:
-            self._jacobian = np.zeros((player.size, player.size + sum(config.reads.values())))
-            self.c, self.black_boxes = np.zeros(player.size), [BlackBox(player, span, heard)]
+        size, columns = len(self.start), places({**config.reads, **sizes})
+        self.doubt = np.pad(doubt(config.player, totals, config.fleet_size), (0, size - player.size))
+        self.c, jacobian = np.zeros(size), np.zeros((size, size + sum(config.reads.values())))
+        for part in parts:
+            if isinstance(part.cost, QuadraticCost):
+                self.c[where[part.name]] = part.cost.c
+                for name, block in ((part.name, part.cost.Q), *part.cost.coupling.items()):
+                    jacobian[where[part.name], columns[name]] += block
+            else:
+                self.black_boxes = [black_box(part, heard, self._decision, totals, config.fleet_size)]
+        self._jacobian = np.roll(jacobian, size, axis=1)  # its own parts first
+        self._others = slice(jacobian.shape[1] - size)
 
     def join_tree(self, children: Sequence[bool], parent: Sequence[bool]) -> None:
         """Say which multiplier neighbours are the player's children, and which its parent."""
@@ -46,15 +67,18 @@ class Single(Group):
         self.tree = [Branches(slice(None), below, above, above.sum(1, keepdims=True))]
 
     def nearest(self, x: Array, give: Array) -> Array:
-        if self.members:
-            return x.copy()
-        return self._set.project(x, give) if isinstance(self._set, BoundedTotal) else self._set.project(x)
+        x, at, within = x.copy(), self._decision, self._set
+        if self._closed_form:
+            x[at] = (
+                within.project(x[at], give[at]) if isinstance(within, BoundedTotal) else within.project(x[at])
+            )
+        return x
 
     def jacobian(self, x: Array, others: Array) -> Array:
-        return self._jacobian.dot(np.concatenate([x, others]))
+        return self._jacobian.dot(np.concatenate([x, others[self._others]]))
 
     def gross_jacobian(self, x: Array, others: Array) -> Array:
-        return np.abs(self._jacobian) @ np.concatenate([x, others])
+        return np.abs(self._jacobian) @ np.concatenate([x, others[self._others]])
 
     def laplacian(self, own: Array, heard: Array, weighted: bool) -> Array:
         return self._weights[weighted].dot(own - heard)

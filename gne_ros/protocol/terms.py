@@ -23,8 +23,9 @@ from numpy.typing import ArrayLike
 from gne_ros.game.arrays import Array, number, numbers, vector
 from gne_ros.game.bulk import rows_named
 from gne_ros.game.constraints import signs
-from gne_ros.game.errors import InputError
+from gne_ros.game.errors import InputError, check_known
 from gne_ros.game.local_rows import check_keeps, equal_part
+from gne_ros.game.totals import check_player
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
 from gne_ros.protocol.messages import Multiplier
@@ -75,8 +76,18 @@ class Terms:
                 parts[head] = _changed(parts[head], head, rest, value)
             elif key == "priority":
                 parts[key] = value
+            elif head == "adds":
+                check_known(rest, self.config.totals, "total", key)
+                adds = numbers(value, key)
+                whole = adds.size == self.config.totals[rest].size * self._next.size
+                given = (
+                    adds.reshape(-1, self._next.size) if whole else adds.item() if adds.size == 1 else adds
+                )
+                parts[head] = {**parts.get(head, self._next.adds), rest: given}
             elif head not in ("share", "bound"):
-                raise InputError("a key starts with cost., set., share. or bound., or is priority", key)
+                raise InputError(
+                    "a key starts with cost., set., adds., share. or bound., or is priority", key
+                )
             elif head == "share":
                 parts["share"] |= _by_row(key, value, rows)
             else:
@@ -86,6 +97,7 @@ class Terms:
                     bounds[bound] |= 1 << rows[row]
         player = replace(self._next, **parts)
         check_keeps(player, {row.name: row for row in self.config.constraints})
+        check_player(player, self.config.totals)
         if why := player.cost.concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
         before, after = (own_shares(replace(self.config, player=p)) for p in (self._next, player))
@@ -197,6 +209,8 @@ def _changed(part: Any, head: str, path: str, value: ArrayLike) -> Any:
     name, _, key = path.partition(".")
     if new.size == np.size(old):
         new = new.reshape(np.shape(old))
+    elif new.size == 1 and name == "coupling" and len(old) == old.shape[1]:
+        new = new.item() * np.eye(len(old))
     elif new.size == 1 and not key:
         new = new.reshape(())
     else:

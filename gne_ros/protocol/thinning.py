@@ -14,8 +14,8 @@ class Thinning:
     """A player sends the prices that it keeps. In a survey it passes on the rows that its subtree keeps."""
 
     def __init__(self, config: PlayerConfig) -> None:
-        keepers = Keepers(config.constraints, config.solver)
-        self.is_needed, self._layouts = keepers.any, layouts(len(config.constraints), config.fleet_size)
+        keepers = Keepers(config.priced, config.solver)
+        self.is_needed, self._layouts = keepers.any, layouts(len(config.priced), config.fleet_size)
         self.own, self.heard = keepers.of(config.player.name), keepers.lines(config.neighbours)
         self._below = self.own  # as its last tally shows
 

@@ -42,6 +42,7 @@ class Record:
     kinds: dict[str, str]  # row -> max, min or equal
     multiplier_edges: Edges | None  # None: too many to list
     interference_edges: Edges | None
+    totals: dict[str, int]  # those that were relayed -> size
     epochs: NDArray[np.uint64]
     rounds: NDArray[np.int64]
     figures: dict[str, Array]  # "seconds", and each of layout.FIGURES
@@ -168,6 +169,7 @@ def _about(header: dict[str, Any]) -> dict[str, Any]:
         "kinds": {row: str(kind) for row, kind in header["constraints"].items()},
         "multiplier_edges": edges("multiplier_edges"),
         "interference_edges": edges("interference_edges"),
+        "totals": {name: int(size) for name, size in header.get("totals", {}).items()},
     }
 
 

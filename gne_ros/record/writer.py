@@ -182,7 +182,7 @@ def _header(topology: Topology) -> dict[str, Any]:
         "players": {name: int(size) for name, size in topology.sizes.items()},
         "multiplier_edges": listed(topology.multiplier_edges),
         "interference_edges": listed(topology.interference_edges),
-    }
+    } | ({"totals": {name: int(size) for name, size in topology.totals.items()}} if topology.totals else {})
 
 
 def _save(path: Path, data: dict[str, Any]) -> None:

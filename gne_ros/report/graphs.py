@@ -19,10 +19,12 @@ _MOST_DRAWN, _MOST_NAMED, _MOST_ARROWS = 200, 50, 150
 
 def graphs(record: Record) -> list[Picture]:
     names = list(record.sizes)
+    totals = ", ".join(f"{name} (size {size})" for name, size in record.totals.items())
+    relayed = f" Totals need no link here, and travel with the prices: {totals}." if totals else ""
     return [
         _picture(
             "Interference graph",
-            "Whose decisions a player's cost reads.",
+            f"Whose decisions a player's cost reads.{relayed}",
             names,
             record.interference_edges,
             True,

@@ -111,7 +111,16 @@ def by_game(runs: Sequence[Run]) -> list[list[Run]]:
     groups: dict[str, list[Run]] = {}
     for run in runs:
         r = run.record
-        game = (r.name, r.sizes, r.kinds, r.multiplier_edges, r.interference_edges, r.rows, [*r.decisions])
+        game = (
+            r.name,
+            r.sizes,
+            r.kinds,
+            r.multiplier_edges,
+            r.interference_edges,
+            r.totals,
+            r.rows,
+            [*r.decisions],
+        )
         groups.setdefault(repr(game), []).append(run)
     return list(groups.values())
 

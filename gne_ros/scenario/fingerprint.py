@@ -3,6 +3,7 @@
 import hashlib
 import json
 import sys
+from copy import copy
 from dataclasses import Field, fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -10,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from gne_ros.game.costs import Cost, TotalsCost
+from gne_ros.game.costs import Cost, QuadraticCost
 from gne_ros.game.game import Game
+from gne_ros.game.player import Player
 from gne_ros.game.sets import ConvexSet
 from gne_ros.game.solver import Solver, without_unset
+from gne_ros.game.totals import DIRECT
 from gne_ros.scenario.code import Library, origin
 from gne_ros.scenario.excerpt import whole
 
@@ -25,11 +28,24 @@ _OWN_FUNCTIONS = {
     (_RATE_CONTROL, "gradient"): "7101d581729fe70faa2cd5f434ce4626ea9cd126dbdc58e874dd50ff73d0a8bf",
 }
 # Fields that count only where they are used, so that games without them keep their ids.
-_OPTIONAL = ("A_eq", "b_eq", "priority", "among")
+_OPTIONAL = ("A_eq", "b_eq", "priority", "among", "adds")
 
 
 def _counts(part: Any, field: Field[Any]) -> bool:
-    return field.name not in _OPTIONAL or not np.array_equal(getattr(part, field.name), field.default)  # type: ignore[arg-type]
+    value = getattr(part, field.name)
+    if field.name not in _OPTIONAL:
+        return True
+    return bool(value) if isinstance(value, dict) else not np.array_equal(value, field.default)  # type: ignore[arg-type]
+
+
+def _as_released(player: Player) -> Player:
+    """A model's player with a direct total, in the form that gave its game's id."""
+    cost = player.cost.stated()
+    if not (isinstance(cost, QuadraticCost) and list(cost.coupling) == list(player.adds) == [DIRECT]):
+        return player
+    twin = copy(player)
+    vars(twin).update(cost=[cost.Q, cost.c, cost.coupling[DIRECT], player.adds[DIRECT]], adds={})
+    return twin
 
 
 def fingerprint(game: Game) -> str:
@@ -55,8 +71,6 @@ def fingerprint(game: Game) -> str:
         if callable(value):
             code = origin(value)
             return text(code.library, code.place, code.name)
-        if isinstance(value, TotalsCost):
-            return [value.Q, value.c, value.effect, value.adds[value.owner]]
         if isinstance(value, Solver):
             return [type(value).__name__, *without_unset(vars(value)).values()]
         if is_dataclass(value):
@@ -68,6 +82,7 @@ def fingerprint(game: Game) -> str:
 
     edges = sorted((*sorted((a, b)), weight) for a, b, weight in game.multiplier_graph.edges(data="weight"))
     extras = [game.settings, game.monitor_settings]
-    for part in (*game.players.values(), game.constraints, edges, game.solver, extras):
+    extras += [{name: total} for name, total in game.totals.items() if name != DIRECT]
+    for part in (*map(_as_released, game.players.values()), game.constraints, edges, game.solver, extras):
         digest.update(json.dumps(part, default=encode, sort_keys=True).encode())
     return digest.hexdigest()[:12]

@@ -20,6 +20,7 @@ from gne_ros.scenario.shipped import config_dir
 from gne_ros.scenario.values import is_mapping, suggestion
 
 _MOST_COMPLETE = 1000  # players on a complete graph
+_MADE_BY_MODELS = [{"required": ["constraints"]}, {"required": ["totals"]}]
 
 
 def _edges(spec: Spec) -> Any:
@@ -43,12 +44,13 @@ SCENARIO = section(
     r"^x-|^\$schema$",
     version=VERSION_KEY,
     name=TEXT.optional(None),
+    totals=sections.TOTALS,
     constraints=sections.CONSTRAINTS,
     players=players(section(**sections.PLAYER_KEYS)).optional(None),
     model=MODEL.optional(None).about("A named game, in place of players and constraints"),
     multiplier_graph=_GRAPH.optional(None).about("Who trades prices with whom; a ring by default"),
     solver=sections.SOLVER,
-).stating(oneOf=[{"required": ["players"]}, {"required": ["model"], "not": {"required": ["constraints"]}}])
+).stating(oneOf=[{"required": ["players"]}, {"required": ["model"], "not": {"anyOf": _MADE_BY_MODELS}}])
 
 
 def shipped() -> dict[str, Path]:
@@ -74,7 +76,7 @@ def load(scenario: str | os.PathLike[str]) -> Game:
     """Read a scenario. One that names Python functions runs their files."""
     path = find(scenario)
     with opened(path) as top:
-        for key in ("players", "constraints"):
+        for key in ("players", "constraints", "totals"):
             if key in top.data and "model" in top.data:
                 raise InputError("the model makes these. Remove either this section or `model`", key)
         spec = top.read_as("a scenario", SCENARIO)
@@ -91,10 +93,10 @@ def _written_out(spec: Spec, library: Library) -> Model:
     if spec.players is None:
         raise InputError("this key is required, and missing", "players")
     sections.check_room(
-        {("players", name): own for name, own in spec.players.items()}, Rows(spec.constraints)
+        {("players", name): own for name, own in spec.players.items()}, Rows(spec.constraints), spec.totals
     )
     made = []
     for name, own in spec.players.items():
         with at("players", name):
             made.append(sections.player(name, own, library))
-    return Model(made, spec.constraints)
+    return Model(made, spec.constraints, totals=spec.totals)

@@ -14,6 +14,7 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.local_rows import check_keeps
 from gne_ros.game.player import Player, check_name
 from gne_ros.game.solver import Solver, TheoremSteps, without_unset
+from gne_ros.game.totals import Relayed, check_player
 from gne_ros.game.views import PlayerConfig, Topology
 from gne_ros.scenario import sections
 from gne_ros.scenario.code import Library
@@ -22,6 +23,8 @@ from gne_ros.scenario.keys import TEXT, Spec, at, named, section
 from gne_ros.scenario.kinds import DATA, EDGES, NAMES, number, whole
 from gne_ros.scenario.limits import MOST_PLAYERS
 from gne_ros.scenario.values import is_mapping, is_null, suggestion
+
+_DIGITS = 10  # of a total's slope and mean that count: the last ones differ between machines
 
 
 def _without_theorem(solver: Solver) -> Solver:
@@ -37,6 +40,7 @@ _SIZES = named(sections.SIZE, check=check_name).optional({})
 _COMMON = {
     "version": VERSION_KEY,
     "game": TEXT,
+    "totals": sections.RELAYED,
     "constraints": sections.CONSTRAINTS,
     "solver": sections.SOLVER.then(_without_theorem),
     "settings": DATA.optional({}),
@@ -62,7 +66,13 @@ _MONITOR_FILE = section(
 )
 
 
-def game_id(game: str, fleet_size: int, constraints: Sequence[Constraint], solver: Solver) -> str:
+def game_id(
+    game: str,
+    fleet_size: int,
+    constraints: Sequence[Constraint],
+    solver: Solver,
+    totals: Mapping[str, Relayed] | None = None,
+) -> str:
     """The file's `game`, and a digest of all that the players must agree on, so that a mismatch shows."""
     if isinstance(solver.steps, TheoremSteps):  # from eigenvalues, whose last digits differ between machines
         solver = replace(solver, steps=TheoremSteps(float(f"{solver.steps.delta:.6g}")))
@@ -71,7 +81,9 @@ def game_id(game: str, fleet_size: int, constraints: Sequence[Constraint], solve
     if solver.absolute_tolerance is None:  # beside one, a tolerance left out is not the default written out
         solver = replace(solver, tolerance=solver.accuracy)
     settings = without_unset(dict(zip(vars(solver), astuple(solver), strict=True)))
-    public = (game, fleet_size, rows, tuple(settings.values()), *local)
+    public: tuple[object, ...] = (game, fleet_size, rows, tuple(settings.values()), *local)
+    for name, total in (totals or {}).items():
+        public += (name, [f"{value + 0.0:.{_DIGITS}g}" for value in (*total.slope.flat, *total.mean)])
     label = "".join(c if c.isascii() and c.isprintable() else "_" for c in game[-52:])
     return f"{label}-{hashlib.sha256(ascii(public).encode()).hexdigest()[:8]}"
 
@@ -81,11 +93,13 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
         spec = top.read_as("a player's file", _PLAYER_FILE)
         rows, name, fleet_size = Rows(spec.constraints), spec.player.name, spec.fleet_size
         check_name(name, "player", "name")
-        sections.check_room({("player",): spec.player}, rows)
+        sections.check_room({("player",): spec.player}, rows, spec.totals)
+        _check_totals(spec, [name, *spec.reads, *spec.neighbours])
         with at("player"):
             player = rows.lowered(
                 sections.player(name, spec.player, Library(Path(path).parent, spec.code or None))
             )
+            check_player(player, spec.totals)
         for row in (single := tuple(rows.single.values())):
             if row.among == USERS:
                 cause = "one player's file cannot tell who those are. List them, as `gne split` does"
@@ -95,13 +109,15 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
                 raise InputError(cause, "player", "share")
         with at("player"):
             check_keeps(player, rows.single)
-        reads = _reads(spec.reads, player)
+        reads = _reads(spec.reads, player, spec.totals)
         with at("neighbours"):
             _check_neighbours(spec.neighbours, name, fleet_size)
         if (count := len({name, *reads, *spec.neighbours})) > fleet_size:
             raise InputError(f"this file alone names {count} players", "fleet_size")
-        identity = game_id(spec.game, fleet_size, single, spec.solver)
-        return PlayerConfig(identity, fleet_size, player, single, reads, spec.neighbours, spec.solver)
+        identity = game_id(spec.game, fleet_size, single, spec.solver, spec.totals)
+        return PlayerConfig(
+            identity, fleet_size, player, single, reads, spec.neighbours, spec.solver, spec.totals
+        )
 
 
 def load_monitor(path: str | os.PathLike[str]) -> Topology:
@@ -112,9 +128,10 @@ def load_monitor(path: str | os.PathLike[str]) -> Topology:
             _check_view(view)
         edges = tuple((a, b, *(weight or [1.0])) for a, b, *weight in view.multiplier_edges or ())
         reads = None if view.interference_edges is None else tuple(e[:2] for e in view.interference_edges)
-        identity, name = game_id(spec.game, len(view.sizes), rows, spec.solver), view.name
+        identity, name = game_id(spec.game, len(view.sizes), rows, spec.solver, spec.totals), view.name
+        sizes = {key: total.size for key, total in spec.totals.items()}
         return Topology(
-            identity, spec.game if name is None else name, view.sizes, rows, edges, reads, spec.solver
+            identity, spec.game if name is None else name, view.sizes, rows, edges, reads, spec.solver, sizes
         )
 
 
@@ -125,9 +142,18 @@ def load_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         return top.take("settings", DATA.optional({}))
 
 
-def _reads(stated: Mapping[str, int], player: Player) -> dict[str, int]:
+def _check_totals(spec: Spec, players: Sequence[str]) -> None:
+    for name in spec.totals:
+        if name in players:
+            raise InputError("a player has this name too, and costs read both by name", "totals", name)
+        if spec.solver.method != "auto":
+            cause = "only auto relays totals. Set the method in the scenario, and split that again"
+            raise InputError(cause, "solver", "method")
+
+
+def _reads(stated: Mapping[str, int], player: Player, totals: Mapping[str, Relayed]) -> dict[str, int]:
     cost, reads = player.cost, {}
-    for other in cost.neighbours():
+    for other in (name for name in cost.neighbours() if name not in totals):
         own = ("coupling", other) if isinstance(cost, QuadraticCost) else ("depends_on",)
         check_name(other, *(where := ("player", "cost", *own)))
         if other == player.name:

@@ -16,6 +16,7 @@ from gne_ros.game.costs import PythonCost
 from gne_ros.game.errors import InputError, UserCodeError
 from gne_ros.game.game import Game
 from gne_ros.game.sets import PythonSet
+from gne_ros.game.totals import DIRECT, spelled_out
 from gne_ros.scenario import write
 from gne_ros.scenario.code import Code
 from gne_ros.scenario.document import VERSION
@@ -53,14 +54,16 @@ def _scenario(game: Game, folder: Path) -> dict[str, Any]:
         file = code.library.folder / code.place if code.library else _own_file(code.place)
         return f"{os.path.relpath(file, folder) if file else code.place}:{code.name}"
 
-    players, values = {}, 0
+    players, values, totals = {}, 0, dict(game.totals)
+    direct = {DIRECT: totals.pop(DIRECT)} if DIRECT in totals else {}
     for name, player in game.players.items():
-        players[name] = write.player(player, refer)
+        players[name] = write.player(spelled_out(player, direct, game.players), refer)
         write.check_room(values := values + write.count(players[name]))  # before the rest fills the memory
     edges = [list(edge) for edge in game.multiplier_graph.edges(data="weight")]
     return {
         "version": VERSION,
         "name": game.name,
+        **write.totals(totals),
         "constraints": write.constraints(game.constraints),
         "players": players,
         "multiplier_graph": {"edges": edges},
@@ -82,7 +85,8 @@ def _check_code(game: Game, copy: Game) -> None:
         if isinstance(player.set, PythonSet):
             _check_call(player.project, twin.project, (player.start,), "players", name, "set")
         if isinstance(player.cost, PythonCost):
-            _check_call(player.gradient, twin.gradient, (starts[name], starts), "players", name, "cost")
+            own, read = (spelled_out(each, game.totals, game.players) for each in (player, twin))
+            _check_call(own.gradient, read.gradient, (starts[name], starts), "players", name, "cost")
 
 
 def _check_call(own: Callable[..., Any], twin: Callable[..., Any], at: tuple[Any, ...], *key: str) -> None:

@@ -13,9 +13,10 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Ball, BoundedTotal, Box, Polytope, PythonSet, Simplex
 from gne_ros.game.solver import METHODS, Noise, Solver, Steps, TheoremSteps
+from gne_ros.game.totals import Relayed, Total
 from gne_ros.scenario.code import Library, check_call
 from gne_ros.scenario.keys import TEXT, Key, Spec, at, choice, named, null, section, variants, word
-from gne_ros.scenario.kinds import DATA, LOWER, MATRIX, NAMES, NUMBER, UPPER, VECTOR, number, whole
+from gne_ros.scenario.kinds import DATA, LOWER, MATRIX, NAMES, NUMBER, UPPER, VECTOR, number, vector, whole
 from gne_ros.scenario.limits import MOST_ENTRIES, MOST_ROWS, MOST_SIZE
 from gne_ros.scenario.values import is_list, is_mapping
 
@@ -42,7 +43,7 @@ _COST = _typed(
         section(
             Q=MATRIX.optional().about("By rows; one number q means q times the identity"),
             c=VECTOR.optional(),
-            coupling=named(MATRIX).optional().about("A block for each player whose decision the cost reads"),
+            coupling=named(MATRIX).optional().about("A block for each player or total that the cost reads"),
         ).about("x'Qx/2 + c'x + the sum over j of x' coupling[j] x_j"),
     ),
     python=(
@@ -93,15 +94,54 @@ PLAYER_KEYS = {  # the arguments of Player
     "share": named(VECTOR).optional().about("Its own part of a row's bound"),
     "start": VECTOR.optional().about("Projected onto the set; zero by default"),
     "priority": number(above=0).optional().about("It faces each price divided by this; 1 by default"),
+    "adds": named(MATRIX)
+    .optional({})
+    .about("Its part of each total: a matrix, or a number times the identity"),
 }
 
 
-def check_room(specs: Mapping[tuple[str, ...], Spec], rows: Rows) -> None:
+def _check_total_name(name: str, *key: str) -> None:
+    if not name:
+        raise InputError("a total needs a name", *key)
+
+
+def _totals(entry: Key) -> Key:
+    def check(totals: dict[str, Total]) -> dict[str, Total]:
+        if (count := sum(total.size for total in totals.values())) > MOST_ROWS:
+            raise InputError(f"the totals have {count:,} entries; the limit is {MOST_ROWS:,}")
+        return dict(sorted(totals.items()))
+
+    return named(entry, MOST_ROWS, _check_total_name).then(check).optional({})
+
+
+_RANGE = section(lower=LOWER, upper=UPPER).into(Box).optional()
+TOTALS = _totals(
+    section(
+        size=SIZE.about("How many numbers the sum has"),
+        slope=MATRIX.optional().about("The typical coupling to it; worked out from the costs by default"),
+    ).into(Total)
+).about("Sums over the players. A cost that names one reads its sum over the other players")
+RELAYED = _totals(
+    section(
+        size=SIZE,
+        slope=MATRIX,
+        mean=VECTOR.optional(),
+        crowd=number(least=0).optional(),
+        portion=vector(above=0).optional(),
+        others=_RANGE,
+        own=_RANGE,
+    ).into(Relayed)
+)
+
+
+def check_room(specs: Mapping[tuple[str, ...], Spec], rows: Rows, totals: Mapping[str, Total]) -> None:
     """Refuse, before anything is allocated, players that would not fit in memory. Each is under its key."""
-    entries = 0
+    relayed = sum(total.size for total in totals.values())
+    entries = relayed**2  # their slopes
     for key, spec in specs.items():
         own = 1 if isinstance(spec.cost, PythonCost) else spec.size
         entries += len(rows.single) + spec.size * (own + sum(rows.entries(name) - 1 for name in spec.uses))
+        entries += relayed * (1 + spec.size)
         if entries > MOST_ENTRIES:
             raise InputError(f"the game is past the limit of {MOST_ENTRIES:,} matrix entries", *key, "size")
 

@@ -97,6 +97,7 @@ def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list
         )
 
     data: dict[str, Any] = {
+        **write.totals(config.totals),
         "neighbours": dict(config.neighbours),
         "reads": dict(config.reads),
         "player": {"name": name, **write.player(config.player, refer)},
@@ -115,7 +116,7 @@ def _monitor(game: Game) -> dict[str, Any]:
     if topology.interference_edges is not None:
         view["interference_edges"] = topology.interference_edges
     settings = game.monitor_settings
-    return {"monitor": view} | ({"settings": settings} if settings else {})
+    return write.totals(game.relays.common) | {"monitor": view} | ({"settings": settings} if settings else {})
 
 
 def _checksum(path: Path, body: bytes) -> bytes:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import yaml
 
+from gne_ros.game.arrays import Array
 from gne_ros.game.constraints import Constraint
-from gne_ros.game.costs import TotalsCost
 from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
+from gne_ros.game.sets import Box
 from gne_ros.game.solver import Solver
+from gne_ros.game.totals import Total
 from gne_ros.scenario.code import Code, origin
 from gne_ros.scenario.limits import MOST_BYTES, MOST_VALUES
 from gne_ros.scenario.sections import SHARES, TYPES
@@ -99,18 +101,40 @@ def constraints(rows: Iterable[Constraint]) -> dict[str, Any]:
     }
 
 
+def _short(square: Array) -> Any:
+    """A matrix as one number, or as its diagonal, where that says the same."""
+    if not np.array_equal(square, np.diag(diagonal := square.diagonal())):
+        return square
+    return diagonal[0] if (diagonal == diagonal[0]).all() else {"diag": diagonal}
+
+
+def totals(given: Mapping[str, Total]) -> dict[str, Any]:
+    """The key, if there are any."""
+
+    def keys(total: Total) -> dict[str, Any]:
+        return {key: brief(value) for key, value in vars(total).items() if value is not None}
+
+    def brief(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return vars(value) if isinstance(value, Box) else value
+        return _short(value) if value.ndim == 2 else value if np.ptp(value) else value[0]
+
+    return {"totals": {name: keys(total) for name, total in given.items()}} if given else {}
+
+
 def solver(settings: Solver) -> dict[str, Any]:
     return {key: value for key, value in asdict(settings).items() if value is not None}
 
 
 def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, Any]:
     cost = given.cost.stated()
-    cost = cost.expanded if isinstance(cost, TotalsCost) else cost
     parts = {
         "cost": _typed(cost, refer, "players", given.name, "cost"),
         "set": _typed(given.set.stated(), refer, "players", given.name, "set"),
     }
     data = {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
+    if given.adds:
+        data["adds"] = {name: _short(adds) for name, adds in given.adds.items()}
     return plain(data if given.priority == 1 else data | {"priority": given.priority}, "players", given.name)
 
 

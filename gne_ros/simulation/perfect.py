@@ -43,7 +43,7 @@ def solve(
     depth, parents, census = _grow_tree(game.multiplier_graph)
     group, iteration = Stacked(game, list(depth)), None  # so ordered, the tree is read straight through
     group.join_tree(parents)
-    if (keepers := Keepers(game.constraints, game.solver)).any:
+    if (keepers := Keepers(group.priced, game.solver)).any:
         group.localise(keeps := keepers.lines(depth), keeps)
     try:
         with np.errstate(all="ignore"):
@@ -67,15 +67,16 @@ def _run(
     watch: Callable[[Progress], None] | None,
 ) -> str:
     root, packing = (
-        Root(game.solver, game.constraints, len(game.players)),
-        layouts(len(game.constraints), len(game.players)),
+        Root(game.solver, group.priced, len(game.players)),
+        layouts(len(group.priced), len(game.players)),
     )
     observer, shown = Observer(game.topology()) if watch else None, -1
     while True:
         for sample in drain(iteration):
             if watch and observer and sample.round > shown:
                 shown, (x, lam, *_) = sample.round, sample.iterate
-                watch(observer.measure(1, shown, x, lam[group.lines], sample.figures))
+                lam = lam[group.lines, : len(game.constraints)]
+                watch(observer.measure(1, shown, x[group.decided], lam, sample.figures))
         if iteration.ended:
             return root.judge.detail
         sampled = iteration.round

@@ -2,68 +2,83 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 import numpy as np
 from scipy import sparse
 
 from gne_ros.game import stack
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import signs
-from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.costs import QuadraticCost
+from gne_ros.game.estimates import Lowering, black_box, doubt, estimate_name
 from gne_ros.game.game import Game
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
 from gne_ros.game.sets import BoundedTotal, Box, Simplex
+from gne_ros.game.totals import padded, priced
 
 _BATCH = 12_000  # players times rows: so many at a time keep a step's intermediate arrays in the cache
+
+
+def _in_parts(game: Game, lowering: Lowering) -> tuple[Game, list[str]]:
+    """The game with the parts of its players as players, estimates last, and the owner of each."""
+    if not game.relayed:
+        return game, list(game.players)
+    lowered = copy(game)
+    parts = [lowering.parts(game.as_played(name), game.relays.common) for name in game.players]
+    lowered.players = {part.name: part for alike in zip(*parts, strict=True) for part in alike}
+    lowered.totals = {}
+    return lowered, list(game.players) * len(parts[0])
 
 
 class Stacked(Group):
     """The players' lines are in the given `order`; `lines` picks them out in the game's."""
 
     def __init__(self, game: Game, order: Sequence[str]) -> None:
-        players, graph, rows = list(game.players.values()), game.multiplier_graph, game.constraints
-        where, sign = stack.spans(game), signs(rows)
-        entries = stack.row_matrix(game).tocoo()
+        graph, rows, totals = game.multiplier_graph, game.constraints, game.relayed
+        self.priced = priced(rows, {name: total.size for name, total in totals.items()})
+        self.fleet_size, count, lowering = len(game.players), len(self.priced), Lowering(len(game.players))
+        lowered, owners = _in_parts(game, lowering)
+        players, where, sign = list(lowered.players.values()), stack.spans(lowered), signs(self.priced)
+        entries = sparse.vstack([stack.row_matrix(lowered), stack.adds_matrix(lowered, totals)]).tocoo()
         self._index = {name: k for k, name in enumerate(order)}
-        self.lines = np.array([self._index[name] for name in game.players])
-        owner = np.repeat(self.lines, [player.size for player in players])
+        lines = [self._index[name] for name in owners]
+        self.lines, owner = np.array(lines[: self.fleet_size]), np.repeat(lines, [p.size for p in players])
         blocks = sparse.csc_matrix(
-            (sign[entries.row] * entries.data, (owner[entries.col] * len(rows) + entries.row, entries.col)),
-            (len(players) * len(rows), len(owner)),
+            (sign[entries.row] * entries.data, (owner[entries.col] * count + entries.row, entries.col)),
+            (self.fleet_size * count, len(owner)),
         )
-        shares = sign * np.array([list(game.shares(name).values()) for name in order])
+        shares = sign * padded(np.array([list(game.shares(name).values()) for name in order]), count)
         weights = [[edge["weight"] for edge in graph[name].values()] for name in order]
-        super().__init__(players, rows, blocks, shares, weights)
-        self._direct, self._effect, self._adds, self.c = stack.linear_part(game)
+        super().__init__(players, self.priced, blocks, shares, weights)
+        self.damping = np.concatenate([lowering.damping(part, game.relays.common) for part in players])
+        self._direct, self._effect, self._adds, self.c = stack.linear_part(lowered)
+        doubts = (
+            (where[j].start, where[j].start, doubt(player, game.relays.of(j), self.fleet_size))
+            for j, player in game.players.items()
+            if any(estimate_name(j, name) in lowered.players[j].cost.neighbours() for name in totals)
+        )
+        self.doubt = stack.assemble(doubts, self._direct.shape)
         links = self._links([(a, b) for a in order for b in graph[a]], np.concatenate([EMPTY, *weights]))
         self._laplacians = {
             True: sparse.diags(self.weighted_degree[:, 0]) - links,
             False: sparse.diags(self.degree[:, 0]) - links.sign(),
         }
         self.black_boxes = [
-            BlackBox(player, where[player.name], where)
+            black_box(player, where, where[player.name], game.relays.of(player.name), self.fleet_size)
             for player in players
-            if not isinstance(player.cost, QuadraticCost | TotalsCost)
+            if not isinstance(player.cost, QuadraticCost)
         ]
-        self._own_totals = stack.assemble(
-            (
-                (where[p.name].start, where[p.name].start, p.cost.effect @ p.cost.adds[p.name])
-                for p in players
-                if isinstance(p.cost, TotalsCost)
-            ),
-            self._direct.shape,
-        )
         # |own block|, less what the totals below count for a player's own part.
-        self._gross_direct = abs(self._direct + self._own_totals) - abs(self._own_totals)
+        own_parts = stack.own_parts(lowered)
+        self._gross_direct = abs(self._direct + own_parts) - abs(own_parts)
         self._box = Box(np.where(self.boxed, self.lower, -np.inf), np.where(self.boxed, self.upper, np.inf))
-        self.fleet_size, self.members, by_size = len(players), [], defaultdict(list)
-        for player in players:
+        self.members, by_size = [], defaultdict(list)
+        for player, line in zip(players, lines, strict=True):
             span, within = where[player.name], player.set
-            if needs_program(player, len(players)):
-                self.members.append(
-                    Member(player, span, self._index[player.name], signed_uses(player, rows), where)
-                )
+            if needs_program(player, self.fleet_size):
+                played = lowered.as_played(player.name)
+                self.members.append(Member(played, span, line, signed_uses(player, rows, totals), where))
             elif isinstance(within, BoundedTotal | Simplex):
                 total = within.as_total(player.size) if isinstance(within, Simplex) else within
                 by_size[player.size].append((span.start, *vars(total).values()))
@@ -74,7 +89,7 @@ class Stacked(Group):
 
     def _links(self, pairs: Sequence[tuple[str, str]], weights: Array) -> sparse.csr_matrix:
         ends = np.array([(self._index[a], self._index[b]) for a, b in pairs], dtype=int).reshape(-1, 2)
-        return sparse.csr_matrix((weights, tuple(ends.T)), (len(self.players),) * 2)
+        return sparse.csr_matrix((weights, tuple(ends.T)), (self.fleet_size,) * 2)
 
     def join_tree(self, parents: Mapping[str, str]) -> None:
         parent = self._links(list(parents.items()), np.ones(len(parents)))

@@ -7,13 +7,13 @@ from worked_games import WORKED, Worked
 
 def side_by_side(games):
     """One fleet that plays them all, since starting a fleet takes longer than its solve."""
-    whole = {"version": 1, "constraints": {}, "players": {}}
+    whole = {"version": 1, "totals": {}, "constraints": {}, "players": {}}
     decisions, prices, files = {}, {}, {}
     for game in games:
         scenario = yaml.safe_load(game.scenario)
-        for key in ("constraints", "players"):
-            assert whole[key].keys().isdisjoint(scenario[key])
-            whole[key] |= scenario[key]
+        for key in ("totals", "constraints", "players"):
+            assert whole[key].keys().isdisjoint(scenario.get(key, {}))
+            whole[key] |= scenario.get(key, {})
         decisions, prices, files = decisions | game.decisions, prices | game.prices, files | game.files
     return Worked(yaml.safe_dump(whole, sort_keys=False), decisions, prices, files)
 

@@ -9,15 +9,13 @@ from core.test_protocol import Fleet
 from worked_games import WORKED
 
 from gne_ros import Constraint, Game, InputError, Player, PythonCost, QuadraticCost, load, simulate, solve
-from gne_ros.game.costs import TotalsCost
 from gne_ros.scenario.fingerprint import fingerprint
 from gne_ros.scenario.split import split
 
 GAME = WORKED["priority"].scenario
-ADDS = {"a": np.ones((1, 1)), "b": np.ones((1, 1))}
 COSTS = {  # each is x^2 - 13 x + x x_b
     "quadratic": QuadraticCost(2, -13, {"b": 1}),
-    "totals": TotalsCost(2, -13, 1, ADDS, "a"),
+    "totals": QuadraticCost(2, -13, {"sum": 1}),
     "gradient": PythonCost(lambda x, others, c: [2 * x[0] + c + others["b"][0]], None, ["b"], {"c": -13}),
     "value": PythonCost(value=lambda x, others: x @ (x - 13 + others["b"]), depends_on=["b"]),
 }
@@ -27,8 +25,9 @@ COSTS = {  # each is x^2 - 13 x + x x_b
 @pytest.mark.parametrize("cost", COSTS.values(), ids=COSTS)
 def test_every_kind_of_cost(cost, run):
     """At (5, 1) the slopes are -2 and -6: a third of the price, and all of it."""
-    a = Player("a", 1, cost, uses={"row": 1}, priority=3)
-    b = Player("b", 1, QuadraticCost(2, -13, {"a": 1}), uses={"row": 1})
+    adds = {"sum": 1} if "sum" in cost.neighbours() else {}
+    a = Player("a", 1, cost, uses={"row": 1}, priority=3, adds=adds)
+    b = Player("b", 1, QuadraticCost(2, -13, {"a": 1}), uses={"row": 1}, adds=adds)
     result = run(Game([replace(a, start=1), b], [Constraint("row", "max", 6)]))
     assert [*np.hstack(list(result.decisions.values())), result.multipliers["row"]] == pytest.approx(
         [5, 1, 6], abs=1e-4

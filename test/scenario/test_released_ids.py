@@ -11,10 +11,8 @@ from gne_ros.scenario.split import split
 
 FROZEN = Path(__file__).parent / "version_1"
 SETS = "sets-522be94f5aeb-2736c60b"
-IDS = [
-    "charging-ec2dd589c072-eb714293",
+IDS = [  # not charging, demand_response or formation, whose models use totals and local rows
     "cournot20-399a33dd5c53-ed7cc039",
-    "demand_response-c5db982c25a6-62ed5b26",
     "harker-670caef6676e-6904fe00",
     "rate_control-17dde8234917-133df5fb",
     "river_basin-9ad05db4a0c0-728b34e1",

@@ -109,7 +109,7 @@ def test_a_model_is_written_out(tmp_path, name):
     gne_ros.save(game := load(name), tmp_path / "game.yaml")
     at = {key: np.arange(1.0, player.size + 1) for key, player in game.players.items()}
     for key, player in load(tmp_path / "game.yaml").players.items():
-        assert player.gradient(at[key], at) == pytest.approx(game.players[key].gradient(at[key], at))
+        assert player.gradient(at[key], at) == pytest.approx(game.as_played(key).gradient(at[key], at))
 
 
 def test_leaving_out_the_bridges_is_said(tmp_path):

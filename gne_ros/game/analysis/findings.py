@@ -70,6 +70,19 @@ def rows(whole: Whole) -> Iterator[Finding]:
         yield Finding("unused_rows", "warning", f"no player uses {listed(unused)}", {"rows": unused})
 
 
+def totals(whole: Whole) -> Iterator[Finding]:
+    players = whole.game.players.values()
+    added, read = (
+        {name for p in players for name in p.adds},
+        {j for p in players for j in p.cost.neighbours()},
+    )
+    if idle := [name for name in whole.game.totals if name not in added & read]:
+        causes = (
+            f"no {'cost reads' if name in added else 'player adds to'} {listed([name])}" for name in idle
+        )
+        yield Finding("unused_totals", "warning", "; ".join(causes), {"totals": idle})
+
+
 def costs(whole: Whole) -> Iterator[Finding]:
     if noisy := whole.random_players():
         if whole.game.solver.noise:

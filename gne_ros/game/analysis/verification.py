@@ -165,4 +165,6 @@ class _Point:
             for row, left in zip(whole.game.constraints, room, strict=True)
             if row.name in player.uses
         ]
-        return Game([replace(player, cost=cost, share={}, priority=1.0)], rows, solver=whole.game.solver)
+        return Game(
+            [replace(player, cost=cost, share={}, priority=1.0, adds={})], rows, solver=whole.game.solver
+        )

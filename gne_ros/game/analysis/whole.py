@@ -9,13 +9,14 @@ from scipy import sparse
 from gne_ros.game import stack
 from gne_ros.game.arrays import Array
 from gne_ros.game.constraints import signs
-from gne_ros.game.costs import QuadraticCost, TotalsCost
+from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.game import Game
 from gne_ros.game.player import Player
+from gne_ros.game.totals import spelled_out
 
 
 def is_quadratic(player: Player) -> bool:
-    return isinstance(player.cost, QuadraticCost | TotalsCost)
+    return isinstance(player.cost, QuadraticCost)
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
@@ -29,7 +30,13 @@ class Whole:
     def __init__(self, game: Game) -> None:
         self.game = game
         self.spans = stack.spans(game)
-        self.players = [(player, self.spans[name]) for name, player in game.players.items()]
+        self.players = [
+            (
+                player if is_quadratic(player) else spelled_out(player, game.totals, game.players),
+                self.spans[name],
+            )
+            for name, player in game.players.items()
+        ]
         self.coded = [(player, span) for player, span in self.players if not is_quadratic(player)]
         self.direct, self.effect, self.adds, self.c = stack.linear_part(game)
         self.size = len(self.c)

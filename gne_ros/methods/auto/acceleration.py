@@ -37,11 +37,12 @@ class Series:
 
     def __init__(self, size: int) -> None:
         self.newest: Iterate = ()
+        self._kind = float if size == _MEMORY else np.float32  # a large fleet's history fills the memory
         self.differences: deque[Iterate] = deque(maxlen=size - 1)
 
     def append(self, term: Iterate) -> None:
         if self.newest:
-            self.differences.append(_less(term, self.newest))
+            self.differences.append(tuple(part.astype(self._kind) for part in _less(term, self.newest)))
         self.newest = term
 
 

@@ -37,11 +37,10 @@ class EdgeForm(Rule):
     def tune(self, tuning: Tuning, metric: Metric) -> None:
         group, load = self.group, metric.load
         self._tuning, edges = tuning, group.row_degree * tuning.conductance
-        penalty = np.divide(tuning.gain, load, where=load > 0, out=0 * load)
         self._metric = metric.stiffened(
             np.full(len(self.x), tuning.stiffness),
             np.sqrt(metric.h) * group.gross_pull(tuning.gain),
-            (member.A.T * penalty[member.line] @ member.A for member in group.members),
+            (member.penalty(tuning.gain, program.inverse, metric.h) for member, program in metric.programs),
         )
         self._inertia = load / tuning.gain + 2 * edges  # 1 / σ
         self._sigma = np.divide(1, self._inertia, where=self._inertia > 0, out=0 * load)

@@ -42,7 +42,7 @@ class Diary:
         return habits
 
     def _bending(self, metric: Metric, variance: Array | None) -> Array:
-        points, gradients = np.array(self._trail).swapaxes(0, 1)
+        points, gradients = zip(*self._trail, strict=True)
         moves, changes = np.diff(points, axis=0), np.diff(gradients, axis=0)
         size = points[-1] ** 2 @ metric.h + gradients[-1] ** 2 @ (1 / metric.h)
         noise = size * (_RESOLVED_IN_CODE if self._group.black_boxes else _RESOLVED)

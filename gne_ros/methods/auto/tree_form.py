@@ -49,7 +49,7 @@ class TreeForm(Rule):
         # A diagonal that outweighs A M⁻¹ A', which is how use answers to the prices.
         slope = group.gross_use(group.gross_pull(tuning.gain) * metric.give)
         for member, program in metric.programs:
-            slope[member.line] = np.abs(member.moves(program.inverse, metric.h) @ member.A.T) @ tuning.gain
+            slope[member.line] += np.abs(member.moves(program.inverse, metric.h) @ member.A.T) @ tuning.gain
         self._slope, self._least_slope = slope / (tuning.gain * _PACE), tuning.response / _PACE
 
     def propose(self, gradient: Array) -> Array:

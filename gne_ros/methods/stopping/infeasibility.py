@@ -9,7 +9,7 @@ nearest point. So the search needs nothing from the iteration, and ends once the
 
 import numpy as np
 
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import Array, Mask
 from gne_ros.game.group import Group
 from gne_ros.game.programs import least_distance
 from gne_ros.methods.stopping.residual import MARGIN
@@ -33,8 +33,8 @@ def fall(group: Group, x: Array, ray: Array) -> Array:
 class RaySearch:
     """`ray` is the next d to try, at a length for which its gap is 1. `floors`: each row's least price."""
 
-    def __init__(self, floors: Array) -> None:
-        self._floors = floors
+    def __init__(self, floors: Array, stated: Mask) -> None:
+        self._floors, self._rows = floors, set(np.flatnonzero(stated).tolist())  # no other can be at fault
         self.ray = np.zeros(len(floors))
         self._excesses: list[Array] = []  # A x - b at points of the players' sets
         self._blamed: set[int] = set()  # rows of the conflicts that have been narrowed down
@@ -65,7 +65,7 @@ class RaySearch:
             doubted = min(self._conflict - self._needed, default=None)
             if doubted is None:
                 self._blamed, self._conflict = self._blamed | self._conflict, set()
-            rows = self._conflict - {doubted} if self._conflict else set(range(len(unit))) - self._blamed
+            rows = self._conflict - {doubted} if self._conflict else self._rows - self._blamed
             self.ray = self._propose(sorted(rows), unit, leeway)
             if self.ray.any() or doubted is None:
                 break

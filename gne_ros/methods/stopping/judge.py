@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.game.constraints import Constraint, price_floors
+from gne_ros.game.constraints import Constraint, price_floors, stated
 from gne_ros.game.solver import Solver
 from gne_ros.methods import noise
 from gne_ros.methods.stopping.accuracy import Accuracy
@@ -36,7 +36,7 @@ class Judge:
         self._restart()
 
     def _restart(self) -> None:
-        self.search, self.accuracy = RaySearch(price_floors(self._rows)), Accuracy()
+        self.search, self.accuracy = RaySearch(price_floors(self._rows), stated(self._rows)), Accuracy()
         self._last: Survey | None = None
         self._first_length = self._rising = self._blurred = 0.0
 

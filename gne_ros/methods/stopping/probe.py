@@ -41,7 +41,7 @@ class Probe:
         self.v = self._before = self._residual = metric.under(self._root * draws)
 
     def step(self, metric: Metric, heard: Array) -> None:
-        self._residual = metric.under(metric.group.jacobian(self.v, heard))
+        self._residual = metric.under(metric.group.jacobian(self.v, heard) - metric.group.doubt @ self.v)
         v = self.v - _STEP * self._residual + _MOMENTUM * (self.v - self._before)
         self.v, self._before = v if v.dot(v) < _LOST**4 else self.v, self.v
 

@@ -9,7 +9,7 @@ So it is the same in any units of cost or of a row, and wherever the origin is.
 
 import numpy as np
 
-from gne_ros.game.arrays import ROUNDING, TINY, Array
+from gne_ros.game.arrays import ROUNDING, TINY, Array, Mask
 from gne_ros.game.solver import Solver
 from gne_ros.methods.survey import Evidence, Figures
 
@@ -22,12 +22,12 @@ _LARGEST, _LARGEST_REPORTED = 1e100, 1e9
 class Residual:
     """For the whole fleet's figures. `floors` is each row's least price."""
 
-    def __init__(self, figures: Figures, floors: Array) -> None:
+    def __init__(self, figures: Figures, floors: Array, stated: Mask | bool = True) -> None:
         self._figures, used = figures, figures.response > 0
         self.prices = figures.prices / np.maximum(figures.keepers, 1)
         self.excess = figures.use - figures.shares
         self.violation = np.where(floors < 0, self.excess, np.maximum(self.excess, 0))
-        self.pressing = ((self.prices != 0) | (self.violation != 0)) & (figures.free_response > 0)
+        self.pressing = ((self.prices != 0) | (self.violation != 0)) & (figures.free_response > 0) & stated
         self.spread = figures.highest_price + figures.minus_lowest_price
         # The move of an entry for each unit by which the row's use has to change.
         response = figures.free_response + _HELD * figures.response

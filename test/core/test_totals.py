@@ -1,0 +1,225 @@
+"""Totals that travel with the prices: the spelled-out game's equilibrium, and nothing else shows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from core.test_protocol import Fleet
+from core.total_games import KINDS, draw
+
+from benchmarks.random_games import flat
+from gne_ros import (
+    Ball,
+    Box,
+    Constraint,
+    Faults,
+    Game,
+    InputError,
+    Noise,
+    Player,
+    PythonCost,
+    QuadraticCost,
+    Solver,
+    Total,
+    simulate,
+    solve,
+)
+from gne_ros.models import charging
+from gne_ros.protocol.messages import Decision, Equilibrium, PlayerStatus
+
+CROWDED = QuadraticCost(2, -12, {"load": 1})
+
+
+def five(cost=CROWDED, bound=100, within=None, **settings):
+    """Unless the row binds, 2 x - 12 + 4 x = 0."""
+    players = [Player(name, 1, cost, within or Box(0, 5), {"row": 1}, adds={"load": 1}) for name in "abcde"]
+    return Game(players, [Constraint("row", "max", bound)], **settings)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_twenty_players_reach_the_spelled_out_games_equilibrium_in_twice_its_rounds(kind):
+    seed = KINDS.index(kind)
+    drawn = draw(kind, seed, 20, ("ring", "path")[seed % 2])
+    (x, prices), result = drawn.equilibrium(), solve(drawn.game)
+    assert result.converged and result.rounds <= 2 * solve(drawn.spelled).rounds
+    assert flat(result) == pytest.approx(x, abs=1e-5)
+    assert list(result.multipliers.values()) == pytest.approx(prices, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["one_sided", "several", "python"])
+def test_the_fleet_takes_the_rounds_of_solve_and_outlasts_loss_and_restarts(kind):
+    drawn = draw(kind, 1, 4)
+    x, calm = drawn.equilibrium()[0], simulate(drawn.game)
+    rough = simulate(drawn.game, Faults(loss=0.2, jitter=0.01, kills=2, duration=1, seed=3))
+    assert calm.converged and rough.converged and rough.epochs > 1
+    assert flat(calm) == pytest.approx(x, abs=1e-5) and flat(rough) == pytest.approx(x, abs=1e-5)
+    if kind == "python":  # it runs on until only rounding is left, and that tips the last verdict
+        early = drawn.game.with_solver(max_rounds=30)
+        assert flat(simulate(early)) == pytest.approx(flat(solve(early)), abs=1e-6)
+    else:
+        assert calm.rounds == solve(drawn.game).rounds
+
+
+def test_deliveries_for_each_robot_and_round_stay_flat():
+    def deliveries(robots):
+        fleet = Fleet(charging.random_game(robots))
+        fleet.run(stop=lambda: len(fleet.sent) > 24 * robots)
+        return fleet.deliveries / sum(isinstance(message, Decision) for message in fleet.sent)
+
+    assert deliveries(72) <= 1.5 * deliveries(12)
+
+
+def test_estimates_and_hidden_rows_show_nowhere():
+    """Held to 1 each, the slope is 2 - 12 + 4."""
+    fleet, seen = Fleet(five(bound=5)), []
+    assert fleet.committed() == pytest.approx([1] * 5, abs=1e-5)
+    for message in fleet.sent:
+        if isinstance(message, Equilibrium):
+            assert message.rows == ["row"]
+            assert np.r_[message.prices, message.use, message.bounds] == pytest.approx([6, 5, 5], abs=1e-3)
+        elif isinstance(message, PlayerStatus):
+            assert len(message.x) == len(message.lam) == 1
+            assert len(message.sample_x) == len(message.sample_lam) == len(message.sample_rounds)
+        elif isinstance(message, Decision):
+            assert len(message.x) == 1
+    assert list(solve(five(), watch=seen.append).multipliers) == ["row"]
+    assert {(p.decisions.shape, p.multipliers.shape, p.use.shape) for p in seen} == {((5,), (5, 1), (1,))}
+    assert not five().interference_graph().edges
+
+
+@pytest.mark.parametrize("run", [solve, simulate])
+def test_only_the_games_own_rows_are_blamed(run):
+    result = run(five(bound=4, within=Box(1, 5)))
+    assert (result.status, result.rows_at_fault) == ("infeasible", ("row",))
+    assert result.detail.endswith("can meet row")
+
+
+@pytest.mark.parametrize(("run", "given"), [(simulate, "gradient"), (solve, "value")])
+def test_a_python_cost_is_called_only_within_the_others_range(run, given):
+    """2 x - 10 + sqrt(4 x) is zero at x = 5 + 1/2 - sqrt(21)/2."""
+    seen = []
+
+    def root(others):
+        seen.append(others["load"][0])
+        return np.sqrt(others["load"])
+
+    functions = {"gradient": lambda x, o: 2 * x - 10 + root(o), "value": lambda x, o: x @ (x - 10 + root(o))}
+    cost = PythonCost(**{given: functions[given]}, depends_on=["load"])
+    result = run(five(cost, within=Box(0, 3.3)))
+    assert result.converged and flat(result) == pytest.approx([5.5 - 21**0.5 / 2] * 5, abs=1e-5)
+    assert min(seen) >= 0 and max(seen) <= 4 * 3.3
+
+
+def test_a_set_may_not_outgrow_the_range_that_a_python_cost_relies_on():
+    fleet = Fleet(five(PythonCost(lambda x, others: 2 * x - 12 + others["load"], depends_on=["load"])))
+    with pytest.raises(InputError, match=r"set: this lets the player add more or less to load"):
+        fleet.change("a", {"set.upper": 6})
+    fleet.change("a", {"set.upper": 1})
+    assert fleet.committed() == pytest.approx([1] + [2.2] * 4, abs=1e-5)
+
+
+def test_live_changes():
+    """With y for each of the others, their slope is 5 y - 12 + a's part."""
+    fleet = Fleet(five())
+    for change, x, y in (
+        ({"cost.coupling.load": 0}, 5, 1.4),
+        ({"adds.load": 2}, 5, 0.4),
+        ({"adds.load": 0, "cost.coupling.load": 1}, 1.2, 2.4),
+        ({"bound.row": 5, "adds.load": 1}, 1, 1),
+    ):
+        fleet.change("a", change)
+        assert fleet.committed() == pytest.approx([x] + [y] * 4, abs=1e-5)
+    with pytest.raises(InputError, match=r"adds.laod: there is no total named 'laod'"):
+        fleet.change("a", {"adds.laod": 1})
+    with pytest.raises(InputError, match=r"adds.load: expected a 1 x 1 matrix"):
+        fleet.change("a", {"adds.load": [1, 2]})
+
+
+@pytest.mark.parametrize("run", [solve, simulate])
+def test_a_player_that_feels_the_total_more_than_its_own_decision(run):
+    """Q - E B is negative for a. Its slope is x - 8 + 1.5 (3 y), and the others' is 10 y - 10."""
+    soft = Player("a", 1, QuadraticCost(1, -8, {"load": 1.5}), adds={"load": 1})
+    stiff = [Player(name, 1, QuadraticCost(10, -10), adds={"load": 1}) for name in "bcd"]
+    result = run(Game([soft, *stiff]))
+    assert result.converged and flat(result) == pytest.approx([3.5, 1, 1, 1], abs=1e-5)
+
+
+def test_a_cost_that_is_not_convex_is_still_refused():
+    result = solve(five(QuadraticCost(-0.5, 0, {"load": -1})))
+    assert result.status == "failed" and "not convex" in result.detail
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_totals_unit_does_not_matter(unit):
+    players = [Player(j, 1, QuadraticCost(2, -12, {"load": 1 / unit}), adds={"load": unit}) for j in "abcde"]
+    result = solve(Game(players), absolute_tolerance=1e-8)
+    assert result.converged and flat(result) == pytest.approx([2] * 5, abs=1e-8)
+
+
+def test_robots_on_a_map_are_drawn_to_their_centre():
+    """(x - goal) + (x - the mean of the four others) is zero at 4/9 of the goal's offset."""
+    offsets, origin = np.arange(-2.0, 3) * 9, 5e6
+    players = [
+        Player(f"p{k}", 1, QuadraticCost(2, -origin - d, {"all": -0.25}), start=origin + d, adds={"all": 1})
+        for k, d in enumerate(offsets)
+    ]
+    result = solve(Game(players))
+    assert result.converged and flat(result) - origin == pytest.approx(offsets * 4 / 9, abs=5e-4)
+
+
+@pytest.mark.parametrize("run", [solve, simulate])
+def test_a_set_that_is_no_box(run):
+    cost = QuadraticCost(2, [-30, -40], {"load": 1})
+    result = run(Game([Player(name, 2, cost, Ball(5), adds={"load": 1}) for name in "abc"]))
+    assert result.converged and flat(result) == pytest.approx([3, 4] * 3, abs=1e-5)
+
+
+def test_noise_and_a_stated_slope():
+    noisy = solve(five(solver=Solver(noise=Noise(0.5))))
+    assert noisy.converged and flat(noisy) == pytest.approx([2] * 5, abs=0.1)
+    game = five(totals={"load": Total(1, slope=0.4)})
+    assert game.player_config("a").totals["load"].slope == 0.4
+    assert flat(solve(game)) == pytest.approx([2] * 5, abs=1e-5)
+
+
+@pytest.mark.parametrize("run", [solve, simulate])
+def test_the_papers_methods_read_the_players_one_by_one(run):
+    game = five().with_solver(method="forward_backward")
+    assert list(game.player_config("a").reads) == list("bcde") and not game.player_config("a").totals
+    assert flat(run(game)) == pytest.approx([2] * 5, abs=1e-5)
+
+
+def test_the_papers_methods_refuse_a_python_cost_that_reads_a_total():
+    with pytest.raises(InputError, match=r"solver.method: the Python cost of a reads the total load"):
+        solve(five(PythonCost(lambda x, _: x, depends_on=["load"])), method="inertial")
+
+
+def test_a_models_players_make_a_game_of_their_own():
+    game = charging.random_game(4, 3)
+    again = Game([replace(player) for player in game.players.values()], game.constraints)
+    assert flat(solve(again)) == pytest.approx(flat(solve(game, method="forward_backward")), abs=2e-4)
+
+
+def test_a_direction_that_is_slow_by_way_of_a_total_is_not_taken_for_the_end():
+    """Each follows the others' mean, and is barely held to its goal: all start the same way off."""
+    count, hold = 20, 1e-5
+    x = 3 + np.random.default_rng(0).normal(size=count)
+    c = (x.sum() - x) / (count - 1) - (1 + hold) * x
+    coupling = {"all": -1 / (count - 1)}
+    players = [
+        Player(f"p{k}", 1, QuadraticCost(1 + hold, c[k], coupling), start=x[k] + 1e-3, adds={"all": 1})
+        for k in range(count)
+    ]
+    result = solve(Game(players), max_rounds=300)
+    assert not result.converged or flat(result) == pytest.approx(x, abs=1e-5)
+
+
+@pytest.mark.parametrize("run", [solve, simulate])
+def test_beside_a_local_row(run):
+    """a and c are held to 1 each. The rest have the slope 4 y - 12 + 2, and a has 2 - 12 + 8.5."""
+    players = [
+        Player(j, 1, CROWDED, uses={"lift": 1} if j in "ac" else {}, adds={"load": 1}) for j in "abcde"
+    ]
+    result = run(Game(players, [Constraint("lift", "max", 2, "users")]))
+    assert result.converged and flat(result) == pytest.approx([1, 2.5, 1, 2.5, 2.5], abs=1e-5)
+    assert result.multipliers == pytest.approx({"lift": 1.5}, abs=1e-4)
