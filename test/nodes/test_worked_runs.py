@@ -1,5 +1,6 @@
 """The games that are worked out by hand, over real DDS."""
 
+import pytest
 import yaml
 from rig import gne_json
 from worked_games import WORKED, Worked
@@ -18,6 +19,10 @@ def side_by_side(games):
     return Worked(yaml.safe_dump(whole, sort_keys=False), decisions, prices, files)
 
 
-def test_run_gives_every_answer(tmp_path):
-    worked = side_by_side(WORKED.values())
+@pytest.mark.parametrize(
+    "names", [[name for name in WORKED if name != "among"], ["among"]], ids=["most", "among"]
+)
+def test_run_gives_every_answer(tmp_path, names):
+    """The local rows' game has its own graph."""
+    worked = side_by_side([WORKED[name] for name in names]) if len(names) > 1 else WORKED[names[0]]
     worked.check(gne_json("run", worked.write(tmp_path), "--processes", 2))
