@@ -14,7 +14,7 @@ from benchmarks.tables import cell, table
 from gne_ros.game.game import Game
 from gne_ros.models import charging, cournot
 from gne_ros.nodes import wire
-from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.messages import Decision, Multiplier, Parcel
 from gne_ros.scenario.load import load
 from gne_ros.simulation.perfect import solve
 
@@ -77,9 +77,14 @@ def _deliveries(game: Game) -> Any:
 
 
 def _payloads(game: Game) -> Sequence[float]:
-    """The mean serialised size of a decision and of a multiplier. Neither grows with the fleet."""
+    """The mean serialised size of a decision, and of a multiplier with its part of the parcels.
+
+    Neither grows with the fleet.
+    """
     said = traffic(game, 0.5)
-    return [
-        fmean(len(serialize_message(wire.to_ros(message))) for message in said if isinstance(message, kind))
-        for kind in (Decision, Multiplier)
-    ]
+    decisions, multipliers, parcels = (
+        [len(serialize_message(wire.to_ros(message))) for message in said if isinstance(message, kind)]
+        for kind in (Decision, Multiplier, Parcel)
+    )
+    delivered = sum(game.multiplier_graph.degree[m.sender] for m in said if isinstance(m, Multiplier))
+    return [fmean(decisions), fmean(multipliers) + sum(parcels) / delivered]

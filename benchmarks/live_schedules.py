@@ -13,7 +13,7 @@ from benchmarks.schedules import PATIENCE, draw_faults, is_settled
 from gne_ros import Box, Constraint, Game, Player, PythonCost, QuadraticCost
 from gne_ros.game.arrays import Array
 from gne_ros.game.costs import Others
-from gne_ros.protocol.messages import Equilibrium, Outgoing, State
+from gne_ros.protocol.messages import Equilibrium, Outgoing, Parcel, State
 from gne_ros.simulation.network import VirtualFleet
 
 LATE = 12  # calls at the end of a solve
@@ -120,7 +120,8 @@ class _Run:
             self.fleet.at(time, partial(self._at_commit.append, action) if draw.random() < 0.2 else action)
 
     def _watch(self, message: Outgoing) -> None:
-        self._history.hear(message, self.fleet.now)
+        if not isinstance(message, Parcel):
+            self._history.hear(message, self.fleet.now)
         if isinstance(message, Equilibrium):
             self._events["commits by single players"] += 1
             if message.sender == self._python:

@@ -19,8 +19,9 @@ from benchmarks.tables import spread, table
 from gne_ros import msg
 from gne_ros.game.game import Game
 from gne_ros.nodes import wire
-from gne_ros.protocol.messages import Decision, Multiplier, PlayerStatus
+from gne_ros.protocol.messages import Decision, Multiplier, Parcel, PlayerStatus
 from gne_ros.scenario.load import load
+from gne_ros.scenario.topics import heard, published
 
 _KINDS = {Decision: "decision", Multiplier: "multiplier", PlayerStatus: "status"}
 _FLEET, _WATCHED, _BARE = "fleet", "fleet and a recording monitor", "bare relay"
@@ -41,8 +42,12 @@ def _round_offset(fields: dict[str, Any]) -> int:
 class Relays(Domain):
     def start(self, game: Game, raw: bool = False, batch: bool = False) -> Self:
         said: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        parcels: dict[str, list[tuple[int, str, str]]] = defaultdict(list)  # round, receiver, bytes in hex
         for message in traffic(game, 0.6):
-            if type(message) in _KINDS and message.round:
+            if isinstance(message, Parcel) and message.pieces:
+                data = serialize_message(wire.to_ros(message)).hex()
+                parcels[message.sender].append((message.pieces[0].round, message.receiver, data))
+            elif type(message) in _KINDS and message.round:
                 ros = wire.to_ros(message)
                 fields = {key: getattr(ros, key) for key in ros.get_fields_and_field_types()}
                 said[message.sender][_KINDS[type(message)]].append(fields)
@@ -52,6 +57,9 @@ class Relays(Domain):
             reads = [(j, "decision") for j in config.reads] + [(j, "multiplier") for j in config.neighbours]
             file = self.supervisor.folder / f"{name}.json"
             part = {"name": name, "reads": reads, "said": said[name], "offsets": offsets}
+            part["parcels"] = parcels[name]
+            part["to"] = [topic.receiver for topic in published(config) if topic.kind is Parcel]
+            part["from"] = [topic.sender for topic in heard(config) if topic.kind is Parcel]
             file.write_text(json.dumps(part | {"raw": raw, "batch": batch}, default=list))
             self.supervisor.start(name, [sys.executable, "-m", "benchmarks.relay", str(file)])
         self.first, self._goal = next(iter(game.players)), 0

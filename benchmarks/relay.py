@@ -1,8 +1,9 @@
 """A stand-in for one player that does no arithmetic: `python -m benchmarks.relay FILE`.
 
 It replays messages that the player once sent, in lockstep with the same neighbours, with the player's
-executor and quality of service. Of a message it reads only the round. On `go` it runs up to the round given.
-A `raw` relay leaves out rclpy's conversion too: it sends and takes its peers' messages as bytes.
+executor and quality of service. Of a message it reads only the round, and of a parcel nothing. On `go` it
+runs up to the round given. A `raw` relay leaves out rclpy's conversion too: it sends and takes its peers'
+messages as bytes.
 """
 
 import json
@@ -10,12 +11,13 @@ import os
 import struct
 import sys
 import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import UInt32
 
 from gne_ros import msg
@@ -52,8 +54,22 @@ class Relay(Node):
             self.create_subscription(
                 TYPES[kind], wire.topic("", peer, kind), hear, wire.PEER_READER, raw=part["raw"]
             )
+        self.parcels = self.load_parcels(part)
+        for peer in part["from"]:
+            topic = wire.topic("", peer, f"parcel/{part['name']}")
+            self.create_subscription(msg.Parcel, topic, lambda parcel: None, wire.PARCELS, raw=part["raw"])
         self.create_subscription(UInt32, "/go", self.go, wire.LATCHED)
         self.alarm = Alarm(self, self.report)
+
+    def load_parcels(self, part: dict[str, Any]) -> dict[int, list[tuple[Any, Any]]]:
+        """Publishers and their parcels, by the place of the multiplier that they follow. Round 1 has 0."""
+        outlets = {j: self.create_publisher(msg.Parcel, f"gne/parcel/{j}", wire.PARCELS) for j in part["to"]}
+        parcels = defaultdict(list)
+        for round_, receiver, text in part["parcels"]:
+            data = bytes.fromhex(text)
+            parcel = data if part["raw"] else deserialize_message(data, msg.Parcel)
+            parcels[round_ - 1].append((outlets[receiver], parcel))
+        return parcels
 
     def go(self, goal: Any) -> None:
         self.goal = goal.data
@@ -72,6 +88,8 @@ class Relay(Node):
             self.round += 1
             self.send("decision", self.round)
             self.send("multiplier", self.round)
+            for outlet, parcel in self.parcels[self.round % len(self.messages["multiplier"])]:
+                outlet.publish(parcel)
             if self.round == self.goal:
                 self.send("status", self.reports)
 

@@ -18,7 +18,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from gne_ros.game.arrays import EMPTY
 from gne_ros.nodes import wire
-from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.messages import Decision, Multiplier, Parcel
 
 _LITTLE_ENDIAN = b"\0\1"
 _CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
@@ -98,7 +98,8 @@ def reader(kind: type) -> Callable[[bytes], Any]:
             message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[kind]))
         except rclpy_implementation.RMWError:
             return None
-        _remember(shapes, len(data), message, data)
+        if kind is not Parcel:  # which holds messages, and has no fixed shape
+            _remember(shapes, len(data), message, data)
         return message
 
     return read

@@ -25,13 +25,13 @@ from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.mailbox import Source
-from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
-from gne_ros.scenario.topics import PLAYER_TOPICS
+from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, Parcel, PlayerStatus, State
+from gne_ros.scenario.topics import heard, published
 
 _HEARTBEAT = 1.0  # seconds between diagnostics
 _HOLD = 10  # times the lag
 _LONGEST_HOLD = 5.0  # seconds
-_QOS = {PlayerStatus: wire.STATUS_WRITER, Equilibrium: wire.LATCHED}  # of the topics that are not for peers
+_QOS = {PlayerStatus: wire.STATUS_WRITER, Equilibrium: wire.LATCHED, Parcel: wire.PARCELS}  # or a peer's
 _WAY_TO = {"inactive": ("configure",), "active": ("configure", "activate"), "finalized": ("shutdown",)}
 
 
@@ -54,7 +54,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
         autostart = declare(
             self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
         )
-        self._status = msg.PlayerStatus()
+        self._status, self._parcel = msg.PlayerStatus(), msg.Parcel()
         self._latched: dict[type, Any] = {}  # the last that each outlet has published
         self.at_each_join(partial(self._join, fleet))
         if autostart:
@@ -64,18 +64,18 @@ class PlayerNode(RoamingNode, LifecycleNode):
     def _join(self, fleet: str) -> None:
         config = self.config
         self._outlets = {
-            kind: self.create_publisher(
-                wire.ROS_TYPES[kind], f"gne/{topic.name}", _QOS.get(kind, wire.PEER_WRITER)
+            topic.receiver or topic.kind: self.create_publisher(
+                wire.ROS_TYPES[topic.kind], f"gne/{topic.name}", _QOS.get(topic.kind, wire.PEER_WRITER)
             )
-            for kind, topic in PLAYER_TOPICS.items()
+            for topic in published(config)
         }
         self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier)}
         for kind, last in self._latched.items():
             self._outlets[kind].publish(last)
-        for kind, topic in PLAYER_TOPICS.items():
-            for peer in topic.heard_from(config):
-                name, hear = wire.topic(fleet, peer, topic.name), self._ear(kind, peer)
-                self.create_subscription(wire.ROS_TYPES[kind], name, hear, wire.PEER_READER, raw=True)
+        for topic in heard(config):
+            name, hear = wire.topic(fleet, topic.sender, topic.name), self._ear(topic.kind, topic.sender)
+            qos = _QOS.get(topic.kind, wire.PEER_READER)
+            self.create_subscription(wire.ROS_TYPES[topic.kind], name, hear, qos, raw=True)
         self.create_service(srv.Change, "gne/change", self._change)
 
         self._health = Health(
@@ -147,7 +147,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
         """The callback for one topic of a peer.
 
         Messages cost less when they are read in one go, so they wait until the exchange may be complete or
-        the alarm rings. One of a new length may bring news, and does not wait.
+        the alarm rings. One of a new length may bring news, and does not wait; nor does a parcel.
         """
         read, source, usual = cdr.reader(kind), (kind, peer), 0
 
@@ -156,7 +156,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
             self._unread.append((read, data))
             self._heard_at = time.monotonic()
             self._awaited.discard(source)
-            if not self._awaited or len(data) != usual:
+            if not self._awaited or len(data) != usual or kind is Parcel:
                 usual = len(data)
                 self._read()
 
@@ -192,10 +192,13 @@ class PlayerNode(RoamingNode, LifecycleNode):
         for message in outgoing:
             kind: Any = type(message)
             if isinstance(message, (Decision, Multiplier)):
-                if self._is_repeat(message) and now < spoke_at + min(_HOLD * Alarm.lag(now), _LONGEST_HOLD):
+                if self._is_repeat(message) and _too_soon(now, spoke_at):
                     continue
                 self._spoke_at = now
                 self._publish(kind, self._writers[kind](message))
+            elif isinstance(message, Parcel):
+                if message.pieces or message.loss or not _too_soon(now, spoke_at):
+                    self._outlets[message.receiver].publish(wire.to_ros(message, self._parcel))
             elif isinstance(message, PlayerStatus):
                 self._publish(kind, wire.to_ros(message, self._status))
                 self._health.note(message)
@@ -231,6 +234,10 @@ class PlayerNode(RoamingNode, LifecycleNode):
             response.accepted, response.session = True, self._session
             self._alarm.set(self.machine.deadline)
         return response
+
+
+def _too_soon(now: float, spoke_at: float) -> bool:
+    return now < spoke_at + min(_HOLD * Alarm.lag(now), _LONGEST_HOLD)
 
 
 def _refusing(change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:

@@ -12,7 +12,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from gne_ros import msg, srv
 from gne_ros.game.arrays import EMPTY
-from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus
+from gne_ros.protocol.messages import (
+    Decision,
+    Equilibrium,
+    Multiplier,
+    Outgoing,
+    Parcel,
+    Piece,
+    PlayerStatus,
+    Request,
+)
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # A status carries samples that the next does not repeat, and a monitor may be discovered a moment late.
@@ -21,10 +30,16 @@ STATUS_READER = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCA
 # Any tool can listen to a player. Its peers do without acknowledgements: the protocol repairs loss itself.
 PEER_WRITER = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PEER_READER = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
+PARCELS = QoSProfile(
+    depth=256, reliability=ReliabilityPolicy.BEST_EFFORT
+)  # a tally's pieces come all at once
 
 ROS_TYPES: dict[type, Any] = {
     Decision: msg.Decision,
     Multiplier: msg.Multiplier,
+    Parcel: msg.Parcel,
+    Request: msg.Request,
+    Piece: msg.Piece,
     PlayerStatus: msg.PlayerStatus,
     Equilibrium: msg.Equilibrium,
 }
@@ -35,7 +50,7 @@ def topic(fleet: str, player: str, name: str) -> str:
     return "/" + "/".join(part for part in (fleet.strip("/"), player, "gne", name) if part)
 
 
-def to_ros(message: Outgoing, into: Any = None) -> Any:
+def to_ros(message: Outgoing | Request | Piece, into: Any = None) -> Any:
     """The ROS form of a message. To fill an old one, `into`, is cheaper than to make one."""
     kind = type(message)
     if into is None:
@@ -47,10 +62,10 @@ def to_ros(message: Outgoing, into: Any = None) -> Any:
 
 def from_ros(message: Any) -> Any:
     """The protocol's form of a ROS message. Its arrays share the message's memory."""
-    kind, read, vectors = _READERS[type(message)]
+    kind, read, conversions = _READERS[type(message)]
     values = list(read(message))
-    for k in vectors:
-        values[k] = np.frombuffer(values[k]) if values[k] else EMPTY
+    for k, convert in conversions:
+        values[k] = convert(values[k])
     return kind(*values)
 
 
@@ -73,7 +88,9 @@ def _writer(ros_type: str) -> Callable[[Any], Any]:
     known: dict[str, Callable[[Any], Any]] = {
         "sequence<double>": _doubles,
         "sequence<uint32>": lambda values: array("I", values),
+        "sequence<uint8>": lambda data: array("B", data),
         "sequence<string>": list,
+        **dict.fromkeys(_PARTS, lambda parts: list(map(to_ros, parts))),
         "string": text,
         "double": float,
         "boolean": bool,
@@ -87,12 +104,18 @@ def layout(kind: type) -> list[tuple[str, str]]:
     return [(field.name, ros_types[field.name]) for field in fields(kind)]
 
 
+_PARTS = ("sequence<gne_ros/Request>", "sequence<gne_ros/Piece>")
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
+    "sequence<double>": lambda values: np.frombuffer(values) if values else EMPTY,
+    "sequence<uint8>": bytes,
+    **dict.fromkeys(_PARTS, lambda parts: list(map(from_ros, parts))),
+}
 _WRITERS = {kind: [(name, _writer(ros)) for name, ros in layout(kind)] for kind in ROS_TYPES}
 _READERS = {
     ros_type: (
         kind,
         attrgetter(*(name for name, _ in layout(kind))),
-        [k for k, (_, ros) in enumerate(layout(kind)) if ros == "sequence<double>"],
+        [(k, _CONVERSIONS[ros]) for k, (_, ros) in enumerate(layout(kind)) if ros in _CONVERSIONS],
     )
     for kind, ros_type in ROS_TYPES.items()
 }

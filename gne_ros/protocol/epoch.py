@@ -10,15 +10,13 @@ from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.totals import padded
 from gne_ros.methods import RULES, Iteration, Outcome, Root, Said, Tally
 from gne_ros.protocol.census import mistake
-from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
+from gne_ros.protocol.layout import NO_TALLY, layouts
 from gne_ros.protocol.mailbox import Frame
 from gne_ros.protocol.messages import Decision, Multiplier
 from gne_ros.protocol.single import Single
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.thinning import Thinning
 from gne_ros.protocol.tree import Tree
-
-NO_TALLY = np.array([float(LAYOUT_VERSION)])  # every multiplier message states its layout
 
 
 def _lines(lines: list[Array], width: int) -> Array:
@@ -79,6 +77,10 @@ class Epoch:
     @property
     def exchange(self) -> int:
         return self.iteration.round * len(self._stages) + self.iteration.stage
+
+    @property
+    def children(self) -> Sequence[str]:
+        return self._tree.children
 
     def speak(self) -> list[Decision | Multiplier]:
         """The messages of the current exchange."""

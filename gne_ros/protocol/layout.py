@@ -13,6 +13,8 @@ from gne_ros.game.group import NO_PRICE
 from gne_ros.methods import MOST_PRICED, Figures, Tally, Verdict, memory
 
 LAYOUT_VERSION = 2  # of all that peers send each other. Version 1 did not state itself
+NO_TALLY = np.array([float(LAYOUT_VERSION)])  # every multiplier message states its layout
+NOTICE = np.array([LAYOUT_VERSION, 0.0])  # as the tally of one whose bulk travels in pieces
 _LARGEST = 1e250  # a figure that has overflowed travels as this, which sums cannot overflow again
 _BY_ROW = ("rows", "two_rows")
 _IDLE = {"highest_price": NO_PRICE, "minus_lowest_price": NO_PRICE, "gain": 1.0, "conductance": 1.0}  # else 0

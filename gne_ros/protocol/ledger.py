@@ -23,6 +23,7 @@ _DRIFT = 1e-3  # by which the rates of two monotonic clocks may differ; NTP slew
 _REMEMBERED = 32  # sessions that have no order standing. Forgetting one can only bring back a tighter bound
 _WORD = 48  # bits that travel in one float64
 _HEAD = 5  # numbers in an order's line before its rows: in force, session, number, age, value
+_AGE = 3  # its place among them
 
 
 class Key(NamedTuple):
@@ -107,6 +108,13 @@ def unpack(packed: Array, rows: int, now: float) -> tuple[Ledger, Ledger]:
         stands = sum(int(word) << k for word, k in zip(words, _bits(rows), strict=True)) % 2**rows
         orders[bool(flag)][Key(int(session), int(number))] = Order(value, stands, now - age * (1 - _DRIFT))
     return Ledger(orders[True]), Ledger(orders[False] or orders[True])
+
+
+def aged(packed: Array, rows: int, seconds: float) -> Array:
+    """The same orders, as their sender would pack them so much later."""
+    lines = packed.reshape(-1, _HEAD + len(_bits(rows))).copy()
+    lines[:, _AGE] += seconds
+    return lines.ravel()
 
 
 def is_sound_ledger(packed: Array, rows: int) -> bool:

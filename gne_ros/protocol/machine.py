@@ -5,7 +5,8 @@ Theory of operation
 
 An *epoch* is one solve. Within it players run in lockstep: a player sends its part of an exchange, waits
 for its neighbours' parts, and steps. Nothing in an epoch depends on timing, so loss, delay and reordering
-change when it ends but not how. A player that waits repeats its last messages; there is no acknowledgement.
+change when it ends but not how. The `Courier` fetches what is lost, and carries what is large. A player that
+waits for long also repeats its last messages to all. That is how restarts, endings and stalls are heard of.
 
 An epoch ends by a *verdict* on a sampled round, which the root of a spanning tree derives from everyone's
 KKT figures. Only a `converged` verdict commits, and what is committed is the very iterate that was checked.
@@ -46,12 +47,22 @@ from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import Overflow
-from gne_ros.protocol.epoch import NO_TALLY, Epoch
-from gne_ros.protocol.layout import layouts
+from gne_ros.protocol.courier import Courier
+from gne_ros.protocol.epoch import Epoch
+from gne_ros.protocol.layout import NO_TALLY, layouts
 from gne_ros.protocol.log import drain
 from gne_ros.protocol.mailbox import Mailbox, Peer, Source, layout_problem
-from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, PlayerStatus, State
+from gne_ros.protocol.messages import (
+    Decision,
+    Equilibrium,
+    Incoming,
+    Multiplier,
+    Outgoing,
+    PlayerStatus,
+    State,
+)
 from gne_ros.protocol.pacing import Pacer
+from gne_ros.protocol.pieces import is_notice
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.thinning import Thinning
 
@@ -71,6 +82,7 @@ class PlayerMachine:
     def __init__(self, config: PlayerConfig, session: int, now: float) -> None:
         self._config, self._session = config, session
         self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
+        self._courier = Courier(config, session, self._mail)
         self._figures = layouts(len(config.priced), config.fleet_size).figures
         self._thinning = Thinning(config)
         # What users see of an iterate: no estimate of a total, and no hidden row.
@@ -92,24 +104,27 @@ class PlayerMachine:
     def tick(self, now: float) -> list[Outgoing]:
         return self._run(None, now)
 
-    def receive(self, message: Decision | Multiplier, now: float) -> list[Outgoing]:
+    def receive(self, message: Incoming, now: float) -> list[Outgoing]:
         return self.receive_all([message], now)
 
-    def receive_all(self, messages: list[Decision | Multiplier], now: float) -> list[Outgoing]:
+    def receive_all(self, arrivals: list[Incoming], now: float) -> list[Outgoing]:
         """Messages in the order of their arrival, the last of them at `now`."""
         mail, missing = self._mail, len(self._mail.missing)
-        if self._epoch and not (self._outcome or self._paused):
+        messages = [] if self._paused else self._courier.hear(arrivals, now)
+        if self._epoch and not self._outcome:
             messages = mail.keep_routine(messages, self._epoch.warm, now)
             if len(mail.missing) < missing:
                 self._pacer.progressed(now)
         if messages:
             return [out for message in messages for out in self._run(message, now)]
-        return [] if self._spoken and mail.missing and now < self.deadline else self._run(None, now)
+        waits = self._spoken and mail.missing and now < self.deadline
+        return [] if waits and not self._courier.busy else self._run(None, now)
 
     @property
     def awaited(self) -> set[Source]:
         """While rounds flow, what the exchange lacks. Mail may wait until all that is in, or `deadline`."""
-        flowing = self._spoken and not (self._outcome or self._pacer.attempt) and self._mail.exchange
+        troubled = self._outcome or self._pacer.attempt or self._courier.wary
+        flowing = self._spoken and not troubled and self._mail.exchange
         return self._mail.missing.copy() if flowing else set()
 
     def change(self, values: Mapping[str, ArrayLike], now: float) -> int:
@@ -152,7 +167,7 @@ class PlayerMachine:
                 self._terms.enclose(sent, now)
                 if sent.round == self._mail.exchange == 0:
                     sent.verdict = self._parting
-        return out
+        return self._courier.post(out, self._epoch.children if self._epoch else (), now)
 
     # Between epochs
 
@@ -180,6 +195,10 @@ class PlayerMachine:
             self._open(self._mail.epoch + 1)
         if isinstance(message, Decision):
             self._mail.keep_decision(message, peer)
+            return
+        news = message.epoch > self._mail.epoch or (message.outcome and not self._outcome)
+        if news and is_notice(message):  # the verdict that it may hold must not be passed over
+            self._courier.fetch(message)
             return
         if message.epoch > self._mail.epoch:
             self._follow(message)
@@ -250,16 +269,17 @@ class PlayerMachine:
                     self._round_at = now
                 self._out += epoch.speak()
                 self._spoken, self._spoken_at = True, now
-                self._pacer.sent(now + self._period)
+                self._courier.spoke(now, self._period)
+                self._pacer.sent(now + self._period, self._courier.long_wait())
             if mail.missing:
                 if now >= self._pacer.due:
                     self._out += epoch.repeat(
                         self._pacer.attempt, *(self._blame() if self._stalled() else ((), ""))
                     )
                     self._pacer.repeated(now)
-                return self._pacer.due
-            self._pacer.completed(mail.repaired)
-            self._spoken = mail.repaired = False
+                return min(self._pacer.due, self._courier.chase(now))
+            self._courier.completed(now)
+            self._spoken = False
             with np.errstate(all="ignore"):
                 epoch.hear(*mail.take())
             if epoch.iteration.ended:

@@ -8,9 +8,10 @@ from gne_ros.game.arrays import Array
 from gne_ros.game.local_rows import Keepers
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import RULES, Outcome
-from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
+from gne_ros.protocol.layout import LAYOUT_VERSION, NOTICE, layouts
 from gne_ros.protocol.ledger import is_sound_ledger
-from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.messages import Decision, Kind, Multiplier
+from gne_ros.protocol.pieces import Label, is_notice
 
 _NEAR = 1000  # an epoch further ahead than this is believed only if its sender insists
 _INSIST = 1.0  # seconds
@@ -54,7 +55,6 @@ class Mailbox:
         self._config = config
         self.peers = {name: Peer() for name in (*config.neighbours, *config.reads)}
         self.dropped = 0
-        self.repaired = False  # a repeated message has filled a gap
         rule, rows = RULES[config.solver.method], len(config.priced)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
         keepers = Keepers(config.priced, config.solver)
@@ -169,7 +169,7 @@ class Mailbox:
         if not (len(m.tally) and m.tally[0] == LAYOUT_VERSION):
             return False
         try:
-            if len(m.tally) > 1:
+            if len(m.tally) > len(NOTICE):
                 self._tallies.restored(m.tally)
             if len(m.verdict) and not self._verdicts.unpack(m.verdict).is_sound():
                 return False
@@ -223,7 +223,6 @@ class Mailbox:
         for frame in frames:
             if wanted <= index <= wanted + self._lead and index not in kept:
                 kept[index] = frame
-                self.repaired |= len(m.earlier) > 0 and index > 0
                 if index == wanted and kept is peer.decisions:
                     self.missing.discard((Decision, m.sender))
             index -= 1
@@ -233,11 +232,12 @@ class Mailbox:
         if index == 0 and (problem := self._edge_problem(m)):
             peer.problems[Multiplier] = problem
             self.dropped += 1
-        elif self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers:
+        elif (
+            self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers and not is_notice(m)
+        ):
             peer.multipliers[index] = m
             if index == self.exchange:
                 self.missing.discard((Multiplier, m.sender))
-            self.repaired |= m.resent and index > 0
         if m.waiting_for:
             peer.blocked_by = dict(zip(m.waiting_for, filter(None, m.detail.split("; ")), strict=False))
 
@@ -261,6 +261,18 @@ class Mailbox:
             (Multiplier, j) for j in self._config.neighbours if exchange not in peers[j].multipliers
         }
         self.missing |= {(Decision, j) for j in self._reads if index not in peers[j].decisions}
+
+    def lacks(self, sender: str, label: Label) -> bool:
+        """Whether such a message of this neighbour's could still be of use."""
+        kind, epoch, round_, stage = label
+        if sender not in (self._config.reads if kind == Kind.DECISION else self._config.neighbours):
+            return False
+        if epoch != self.epoch or kind == Kind.OUTCOME:
+            return epoch >= self.epoch
+        peer, exchange = self.peers[sender], round_ * self._stages + stage
+        if kind == Kind.DECISION:
+            return exchange >= self.exchange and round_ * self._decision_stages + stage not in peer.decisions
+        return exchange >= self.exchange and exchange not in peer.multipliers
 
     def awaited(self) -> list[str]:
         """The neighbours whose part of the current exchange is missing."""

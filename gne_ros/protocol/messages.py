@@ -73,6 +73,54 @@ class Multiplier:
     detail: str = ""  # why it is stalled, or ended as it did
 
 
+class Kind(IntEnum):
+    """Of a message that travels in pieces."""
+
+    DECISION = 0
+    MULTIPLIER = 1
+    OUTCOME = 2  # a Multiplier that says how its epoch ended
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    """Asks a neighbour for one of its messages, in pieces."""
+
+    kind: int  # uint8, a Kind
+    epoch: int  # uint64
+    round: int  # uint32
+    stage: int  # uint8
+    lacking: Sequence[int] = ()  # uint32[], the pieces' indices; empty if none has come
+
+
+@dataclass(slots=True, eq=False)
+class Piece:
+    """A part of a message, which is kept whatever becomes of the other parts."""
+
+    kind: int  # uint8, a Kind
+    epoch: int  # uint64
+    round: int  # uint32
+    stage: int  # uint8
+    index: int  # uint32
+    count: int  # uint32
+    age: float  # seconds since the message was written
+    data: bytes
+
+
+@dataclass(slots=True, eq=False)
+class Parcel:
+    """For one neighbour alone. It fits one packet."""
+
+    game: str
+    sender: str
+    session: int  # uint64
+    receiver: str
+    loss: float = 0.0  # the part of the receiver's messages that the sender has missed of late
+    clock: float = 0.0  # the sender's. The receiver only gives it back
+    echo: float = 0.0  # the receiver's last `clock` plus the time for which the sender has held it, or 0
+    requests: Sequence[Request] = ()
+    pieces: Sequence[Piece] = ()
+
+
 @dataclass(slots=True, eq=False)
 class PlayerStatus:
     """For operators and the monitor. The `sample_` arrays hold one block for each of `sample_rounds`."""
@@ -114,4 +162,5 @@ class Equilibrium:
     bounds: Array  # the bound of each row in this epoch
 
 
-Outgoing = Decision | Multiplier | PlayerStatus | Equilibrium
+Incoming = Decision | Multiplier | Parcel
+Outgoing = Incoming | PlayerStatus | Equilibrium

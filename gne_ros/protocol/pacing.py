@@ -1,25 +1,29 @@
-"""When a waiting player repeats itself.
+"""When a waiting player repeats itself to all, and how the time between two tries grows."""
 
-Repeating early mends a loss quickly, but on a network that is merely slow it adds to the load. So patience
-shrinks when a repeated message turns out to be needed, and grows when the wait ends by itself.
-"""
+_SLOW = 0.8  # seconds between tries in a long wait
+_SLOWEST = 1.5  # and on a link that is slower than that: still under the silence that counts as a stall
+_GROWTH = 1.4
+_MOST_GROWTHS = 30  # beyond which the power would only grow towards an overflow
+_SOON = 0.05  # seconds in which neighbours that started together have all spoken
 
-_LEAST, _AFTER_LOSS, _USUAL, _MOST = 0.01, 0.05, 0.3, 0.6  # patience, in seconds
-_SLOWEST = 0.8  # seconds between repeats during a long wait
+
+def backed_off(patience: float, attempt: int) -> float:
+    """The time until the next try, after so many."""
+    return min(_SLOWEST, max(_SLOW, patience), patience * _GROWTH ** min(attempt, _MOST_GROWTHS))
 
 
 class Pacer:
     def __init__(self) -> None:
-        self._patience = _USUAL
-        self._since_repair = 1000  # exchanges
+        self._patience = _SLOW
         self.attempt = 0
         self.due = 0.0
 
-    def sent(self, now: float) -> None:
+    def sent(self, now: float, patience: float) -> None:
+        self._patience = backed_off(patience, 0)
         self.attempt, self.due = 0, now + self._patience
 
     def hurry(self, now: float) -> None:
-        self.attempt, self.due = 1, min(self.due, now + _AFTER_LOSS)
+        self.attempt, self.due = 1, min(self.due, now + _SOON)
 
     def progressed(self, now: float) -> None:
         """Parts of the exchange are still coming in, so the rest may only be queued behind them."""
@@ -27,13 +31,4 @@ class Pacer:
 
     def repeated(self, now: float) -> None:
         self.attempt += 1
-        self.due = now + min(_SLOWEST, self._patience * 1.4 ** min(self.attempt, 20))
-
-    def completed(self, repaired: bool) -> None:
-        self._since_repair = 0 if repaired else self._since_repair + 1
-        if repaired:
-            self._patience = min(max(_LEAST, 0.8 * self._patience), _AFTER_LOSS)
-        elif self.attempt:
-            self._patience = min(_MOST, self._patience * (1.3 if self._since_repair > 100 else 1.02))
-        elif self._since_repair > 100:
-            self._patience += 0.02 * (_USUAL - self._patience)
+        self.due = now + backed_off(self._patience, self.attempt)

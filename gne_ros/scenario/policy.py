@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
-from gne_ros.scenario.topics import PLAYER_TOPICS
+from gne_ros.scenario.topics import heard, published
 
 _LONGEST_ENCLAVE = 64  # characters: it is the common name of a certificate
 _RIGHTS = {"publish": "topic", "subscribe": "topic", "reply": "service", "request": "service"}
@@ -67,14 +67,12 @@ def _enclaves(game: Game, fleet: str) -> dict[str, list[_Profile]]:
 
 
 def _player(game: Game, fleet: str, name: str, model: str) -> list[_Profile]:
-    config, own, topics = game.player_config(name), f"{fleet}/{name}", PLAYER_TOPICS.values()
+    config, own = game.player_config(name), f"{fleet}/{name}"
     player = _Profile(
         own,
         "gne_player",
-        publish=[*(f"gne/{topic.name}" for topic in topics), "~/transition_event", "/diagnostics"],
-        subscribe=[
-            f"{fleet}/{peer}/gne/{topic.name}" for topic in topics for peer in topic.heard_from(config)
-        ],
+        publish=[*(f"gne/{topic.name}" for topic in published(config)), "~/transition_event", "/diagnostics"],
+        subscribe=[f"{fleet}/{topic.sender}/gne/{topic.name}" for topic in heard(config)],
         reply=["gne/change"],
     )
     if model not in _READINGS:

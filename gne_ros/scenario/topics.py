@@ -1,20 +1,35 @@
 """What a player publishes under <player>/gne/, and whose it hears. Its node and the policy follow this."""
 
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from gne_ros.game.views import PlayerConfig
-from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, PlayerStatus
+from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Parcel, PlayerStatus
+
+_NAMES = {Decision: "decision", Multiplier: "multiplier", PlayerStatus: "status", Equilibrium: "equilibrium"}
 
 
 class Topic(NamedTuple):
-    name: str
-    heard_from: Callable[[PlayerConfig], Iterable[str]] = lambda config: ()
+    kind: type
+    sender: str
+    receiver: str = ""  # of a parcel
+
+    @property
+    def name(self) -> str:
+        return f"parcel/{self.receiver}" if self.receiver else _NAMES[self.kind]
 
 
-PLAYER_TOPICS: dict[type, Topic] = {
-    Decision: Topic("decision", lambda config: config.reads),
-    Multiplier: Topic("multiplier", lambda config: config.neighbours),
-    PlayerStatus: Topic("status"),
-    Equilibrium: Topic("equilibrium"),
-}
+def published(config: PlayerConfig) -> list[Topic]:
+    me = config.player.name
+    return [*(Topic(kind, me) for kind in _NAMES), *(Topic(Parcel, me, peer) for peer in _peers(config))]
+
+
+def heard(config: PlayerConfig) -> list[Topic]:
+    return [
+        *(Topic(Decision, peer) for peer in config.reads),
+        *(Topic(Multiplier, peer) for peer in config.neighbours),
+        *(Topic(Parcel, peer, config.player.name) for peer in _peers(config)),
+    ]
+
+
+def _peers(config: PlayerConfig) -> list[str]:
+    return sorted({*config.reads, *config.neighbours})

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gne_ros.game.game import Game
 from gne_ros.methods.paper.theorem import with_theorem_steps
 from gne_ros.protocol.machine import PlayerMachine
-from gne_ros.protocol.messages import Decision, Multiplier, Outgoing
+from gne_ros.protocol.messages import Decision, Incoming, Multiplier, Outgoing, Parcel
 from gne_ros.simulation.faults import Faults
 
 _WIRE = 0.001  # seconds that even a faultless delivery takes
@@ -113,7 +113,7 @@ class VirtualFleet:
             self.now, _, action = heapq.heappop(self._events)
             action()
 
-    def deliver(self, name: str, message: Decision | Multiplier) -> None:
+    def deliver(self, name: str, message: Incoming) -> None:
         if name in self.machines:
             self._publish(name, self.machines[name].receive(message, self.clock(name)))
 
@@ -129,11 +129,17 @@ class VirtualFleet:
             self._alarms[name] = inf
             self._publish(name, self.machines[name].tick(self.clock(name)))
 
+    def _audience(self, name: str, message: Incoming) -> list[str]:
+        if not isinstance(message, Parcel):
+            return self._listeners[name, type(message)]
+        hears = any(message.receiver in self._listeners[name, kind] for kind in (Decision, Multiplier))
+        return [message.receiver] * hears
+
     def _publish(self, name: str, messages: list[Outgoing]) -> None:
         self.wake(name)
         for message in messages:
-            if isinstance(message, Decision | Multiplier):
-                for listener in self._listeners[name, type(message)]:
+            if isinstance(message, Incoming):
+                for listener in self._audience(name, message):
                     self.send(name, listener, partial(self.deliver, listener, message))
             if self._on_output:
                 self._on_output(message)

@@ -8,8 +8,9 @@ from core.small_games import distance, shared_out
 from core.test_protocol import Fleet
 
 from gne_ros.methods import Figures
+from gne_ros.protocol import pieces
 from gne_ros.protocol.layout import LAYOUT_VERSION, layouts
-from gne_ros.protocol.messages import Multiplier
+from gne_ros.protocol.messages import Multiplier, Parcel
 
 
 def test_merging_adds_sums_and_keeps_peaks():
@@ -27,7 +28,13 @@ class Mixed(Fleet):
     def deliver(self, name, message):
         if self.spoil and isinstance(message, Multiplier) and message.sender == "p1":
             message = replace(message, tally=self.spoil(message.tally))
+        if self.spoil and isinstance(message, Parcel) and message.sender == "p1":
+            message = replace(message, pieces=[self.spoilt(message, piece) for piece in message.pieces])
         super().deliver(name, message)
+
+    def spoilt(self, parcel, piece):
+        whole = pieces.joined(parcel, pieces.label_of_part(piece), [piece.data])
+        return replace(piece, data=pieces.cut(replace(whole, tally=self.spoil(whole.tally)))[0])
 
 
 @pytest.mark.parametrize(

@@ -360,7 +360,7 @@ def test_changes_faster_than_a_solve_are_merged_and_commits_keep_coming(seed):
         k = rng.integers(5)
         wishes[k] = rng.uniform(5, 9)
         fleet.change(f"p{k}", {"cost.c": -wishes[k]})
-        fleet.wait(0.03)
+        fleet.wait(0.003)
     epochs = [{commit.epoch for commit in fleet.commits() if commit.sender == name} for name in fleet.configs]
     assert 2 <= len(set.intersection(*epochs)) < 100
     assert distance(fleet.committed(), shared_out(wishes)) < 1e-5

@@ -6,7 +6,7 @@ from core.small_games import TOTAL, distance, python, quadratic, shared_out, tot
 from core.test_protocol import Fleet
 
 from gne_ros import Box, Game
-from gne_ros.protocol.messages import Multiplier, State
+from gne_ros.protocol.messages import Multiplier, Parcel, State
 
 WISHES = [20, 25, 30, 35, 40, 45, 50]
 
@@ -65,7 +65,8 @@ class Withholding(Fleet):
         assert set(self.machines) - committers(self, 1) == {deaf}
 
     def deliver(self, name, message):
-        if name != self.deaf or (message.epoch, message.round) < (1, self.last):
+        parts = [*message.requests, *message.pieces] if isinstance(message, Parcel) else [message]
+        if name != self.deaf or all((part.epoch, part.round) < (1, self.last) for part in parts):
             super().deliver(name, message)
 
 

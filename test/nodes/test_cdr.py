@@ -8,7 +8,8 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
 from gne_ros.nodes import cdr, wire
-from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol import pieces
+from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
 
 KINDS = [Decision, Multiplier]
 SOME = Decision("game", "rover", 1, 2, 3, 0, np.array([1.0, 2.0]), np.array([3.0]))
@@ -59,6 +60,17 @@ def test_what_rclpy_writes_is_read(kind):
     read, sent = cdr.reader(kind), list(stream(kind, 1))
     for found, expected in zip([read(as_rclpy_sends(message)) for message in sent], sent, strict=True):
         assert_same(found, expected)
+
+
+def test_a_parcel_comes_back_whole_and_its_size_is_known():
+    piece = Piece(1, 2, 3, 0, 4, 5, 0.25, bytes(range(256)) * 4)
+    sent = Parcel("game", "rover", 7, "robot", 0.1, 2.5, 1.5, [Request(0, 2, 3, 1, [6, 8])], [piece])
+    found = cdr.reader(Parcel)(as_rclpy_sends(sent))
+    for ours, theirs in zip([*found.requests, *found.pieces], [*sent.requests, *sent.pieces], strict=True):
+        assert_same(ours, theirs)
+    assert_same(replace(found, requests=(), pieces=()), replace(sent, requests=(), pieces=()))
+    for message in (sent, SOME, Multiplier("game", "rover", 1, 2, 3, 0, True, lam=SOME.x, z=SOME.x)):
+        assert pieces.size(message) == pytest.approx(len(as_rclpy_sends(message)), abs=16)
 
 
 def test_a_known_shape_takes_the_short_way():

@@ -32,6 +32,7 @@ def test_each_player_subscribes_to_its_neighbours_and_no_others(rig):
     for name in reads:
         wanted = {fleet.topic(other, "decision") for other in reads[name]}
         wanted |= {fleet.topic(other, "multiplier") for other in trades[name]}
+        wanted |= {fleet.topic(other, f"parcel/{name}") for other in reads[name] + trades[name]}
         place = ("gne_player", f"{fleet.namespace}/{name}")
 
         def subscribed(place=place):

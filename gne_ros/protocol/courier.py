@@ -1,0 +1,290 @@
+"""Delivery between neighbours: what is lost is asked for, and what is large goes in pieces.
+
+A message that fits a packet goes out on its topic, and while nothing is lost that is all. A player that
+waits too long asks the neighbour that it waits for, and gets the pieces that it lacks. Asking costs a round
+trip, which holds up the whole fleet. So over a link that loses messages, copies follow unasked, for as long
+as the network has room for them.
+
+Of a large multiplier only a *notice* goes out on the topic. Each neighbour gets the message in pieces, with
+the tally only if it is the parent, and the verdict only if it is a child.
+
+To the machine all this looks like a network that delays messages and may bring them twice.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf
+
+from gne_ros.game.arrays import EMPTY
+from gne_ros.game.views import PlayerConfig
+from gne_ros.methods import RULES
+from gne_ros.protocol import pieces
+from gne_ros.protocol.layout import NO_TALLY
+from gne_ros.protocol.ledger import aged, is_sound_ledger
+from gne_ros.protocol.links import Link, Links
+from gne_ros.protocol.mailbox import Mailbox, Source
+from gne_ros.protocol.messages import Decision, Incoming, Kind, Multiplier, Outgoing, Parcel, Piece, Request
+from gne_ros.protocol.pacing import backed_off
+from gne_ros.protocol.pieces import FITS, Assembly, Label
+
+_LONG = 3  # times the patience with a calm link: asking has evidently not helped
+_LONG_IF_LOSSY = 8  # the same for a lossy one, where several tries are usual
+_TRIPS_A_FRAME = 2  # on a full network a round trip lasts as long as all take to send one decision
+_LETTERS = 12  # messages kept to be asked for. A neighbour that can ask lags by one round at most
+_FEW = 6  # pieces: so many are sent on a request that names none, and a message of more gets no copies
+_WINDOW = 64  # pieces that one request may name: they fit a socket's usual buffer
+_ASSEMBLIES = 8  # unfinished messages kept for each neighbour
+
+
+@dataclass(slots=True)
+class _Letter:
+    """A message that has been sent, and may be asked for."""
+
+    message: Decision | Multiplier
+    written_at: float
+    children: Sequence[str]
+    cuts: dict[tuple[bool, bool], list[bytes]] = field(default_factory=dict)
+
+    def cut_for(self, name: str) -> list[bytes]:
+        m, spared = self.message, (False, False)
+        if isinstance(m, Multiplier):
+            relayed = m.round > 0 and not m.outcome  # any other verdict tells all how an epoch ended
+            spared = (
+                len(m.tally) > 1 and name != m.parent,
+                len(m.verdict) > 0 and relayed and name not in self.children,
+            )
+            if any(spared):
+                m = replace(
+                    m, tally=NO_TALLY if spared[0] else m.tally, verdict=EMPTY if spared[1] else m.verdict
+                )
+        if spared not in self.cuts:
+            self.cuts[spared] = pieces.cut(m)
+        return self.cuts[spared]
+
+
+class Courier:
+    def __init__(self, config: PlayerConfig, session: int, mail: Mailbox) -> None:
+        self._config, self._mail = config, mail
+        self._head = (config.game_id, config.player.name, session)
+        self._links = Links(config)
+        stages = RULES[config.solver.method].stages
+        self._stages, self._in_a_round = len(stages), {Decision: sum(stages), Multiplier: len(stages)}
+        self._letters: dict[Label, _Letter] = {}
+        self._assemblies: dict[str, dict[Label, Assembly]] = defaultdict(dict)
+        self._outbox: dict[str, list[Request | Piece]] = defaultdict(list)
+        self._spoken: deque[tuple[int, float]] = deque(maxlen=2)  # exchanges, and when
+        self._since = 0.0  # from when the current exchange is awaited
+        self._repeated_at = -inf
+        self._tries: dict[str, tuple[int, float]] = {}  # by neighbour: requests in vain, and the last's time
+        self._overtaken: set[str] = set()  # neighbours whose next message has come before the awaited one
+
+    @property
+    def wary(self) -> bool:
+        """Whether it needs each message at the time of its arrival."""
+        return self._links.wary
+
+    @property
+    def busy(self) -> bool:
+        """Whether what it has heard may call for an answer, or for a request before the deadline."""
+        return bool(self._outbox or self._overtaken or self._links.wary)
+
+    # What arrives
+
+    def hear(self, arrivals: Iterable[Incoming], now: float) -> list[Decision | Multiplier]:
+        """The messages that these are, or complete."""
+        messages: list[Decision | Multiplier] = []
+        missing = self._mail.missing.copy()
+        for m in arrivals:
+            if isinstance(m, Parcel):
+                messages += self._unwrap(m, now)
+                continue
+            repeat = len(m.earlier) if isinstance(m, Decision) else m.resent or m.outcome
+            if not repeat and m.epoch == self._mail.epoch and (link := self._links.get(m.sender)):
+                self._measure(m, link, missing, now)
+            if repeat or isinstance(m, Decision) or not pieces.is_notice(m):
+                messages.append(m)
+        return messages
+
+    def _measure(self, m: Decision | Multiplier, link: Link, missing: set[Source], now: float) -> None:
+        topic, mail = type(m), self._mail
+        exchange = m.round * self._stages + m.stage
+        if exchange > mail.exchange + 2 * self._stages:
+            return
+        if link.count(topic, m.round * self._in_a_round[topic] + m.stage):
+            self._links.review()
+        if exchange == mail.exchange:
+            missing.discard((topic, m.sender))
+        elif exchange > mail.exchange and (topic, m.sender) in missing:
+            self._suspect(m.sender)
+        if not self._links.wary:
+            return  # a node then gathers its messages, and they share one time
+        self._links.time(link, exchange, False, now)
+        for spoken, at in self._spoken:
+            if spoken == exchange - 1 and now - at < link.least_trip:
+                link.least_trip = now - at
+            elif spoken == exchange == 0:
+                self._links.first_wait = max(self._links.first_wait, now - at)
+
+    def _suspect(self, name: str) -> None:
+        """That neighbour has gone past the awaited exchange, so what has not come is lost."""
+        if name not in self._overtaken:
+            self._overtaken.add(name)
+            self._tries.pop(name, None)
+
+    def _unwrap(self, parcel: Parcel, now: float) -> list[Decision | Multiplier]:
+        name, link = parcel.sender, self._links.get(parcel.sender)
+        if not (link and (parcel.game, parcel.receiver) == self._head[:2] and 0 <= parcel.loss <= 1):
+            self._mail.dropped += 1
+            return []
+        self._links.hear(link, parcel.loss, parcel.clock, parcel.echo, now)
+        if parcel.pieces and not (last := parcel.pieces[-1]).age:
+            self._links.time(link, self._place(last)[1], True, now)
+        for request in parcel.requests:
+            self._answer(name, request, now)
+            if self._place(request) >= (self._mail.epoch, self._mail.exchange):
+                self._suspect(name)  # it asks only once it has spoken
+        try:
+            return [m for piece in parcel.pieces if (m := self._assemble(parcel, piece, now))]
+        except ValueError:
+            self._mail.dropped += 1
+            return []
+
+    def _place(self, part: Request | Piece) -> tuple[int, int]:
+        return part.epoch, part.round * self._stages + part.stage
+
+    def _answer(self, name: str, request: Request, now: float) -> None:
+        label = pieces.label_of_part(request)
+        if request.kind == Kind.DECISION:
+            self._links[name].reads = True
+        elif name not in self._config.neighbours:
+            return
+        if request.epoch == self._mail.epoch and label in self._letters:
+            self._outbox[name] += self._pieces(name, label, now, request.lacking[:_WINDOW] or range(_FEW))
+        elif request.epoch > self._mail.epoch and request.kind == Kind.MULTIPLIER:
+            self._ask(name, (Kind.MULTIPLIER, request.epoch, 0, 0))  # word of that epoch was lost
+
+    def _assemble(self, parcel: Parcel, piece: Piece, now: float) -> Decision | Multiplier | None:
+        """The message, if this piece completes it. ValueError if it is malformed."""
+        sized = piece.index < piece.count <= pieces.MOST_PIECES and len(piece.data) <= pieces.PIECE
+        if not (sized and piece.kind <= max(Kind) and 0 <= piece.age < inf):
+            raise ValueError("not a piece")
+        label, unfinished = pieces.label_of_part(piece), self._assemblies[parcel.sender]
+        if not self._mail.lacks(parcel.sender, label):
+            return None
+        held = unfinished.pop(label, None)
+        if not held or (held.session, held.count) != (parcel.session, piece.count):
+            held = Assembly(parcel.session, piece.count)
+        if piece.index not in held.data and self._place(piece) == (self._mail.epoch, self._mail.exchange):
+            self._tries[parcel.sender] = 0, now  # the rest may be right behind it
+        held.data[piece.index] = piece.data
+        if len(held.data) < held.count:
+            unfinished[label] = held
+            if len(unfinished) > _ASSEMBLIES:
+                del unfinished[next(iter(unfinished))]
+            return None
+        message = pieces.joined(parcel, label, map(held.data.__getitem__, range(held.count)))
+        rows = len(self._config.constraints)
+        if isinstance(message, Multiplier) and len(message.bounds) and is_sound_ledger(message.bounds, rows):
+            message.bounds = aged(message.bounds, rows, piece.age)
+        return message
+
+    # Waiting
+
+    def spoke(self, now: float, period: float) -> None:
+        """The player has said its part of the current exchange. A neighbour may take a `period` longer."""
+        if not self._mail.exchange:
+            self._spoken.clear()
+            for link in self._links.values():
+                link.newest = {}
+        self._spoken.append((self._mail.exchange, now))
+        self._since = now + period
+        self._tries, self._overtaken = {}, set()
+
+    def completed(self, now: float) -> None:
+        self._links.completed(now - self._since)
+
+    def long_wait(self) -> float:
+        """Seconds after which the player should repeat itself to all."""
+        links = self._links
+        quick = _LONG_IF_LOSSY * max(map(links.patience, links.values())) if links.lossy else inf
+        return min(_LONG * links.calm, quick)
+
+    def chase(self, now: float) -> float:
+        """Ask for what is overdue. Returns when to look again."""
+        mail, links, soonest = self._mail, self._links, inf
+        if not (links.wary or self._overtaken) and now < (due := self._since + backed_off(links.calm, 0)):
+            return due
+        for name in mail.awaited():
+            tries, tried_at = self._tries.get(name, (0, -inf))
+            patience = links.patience(links[name], suspect := name in self._overtaken)
+            due = max(self._since, tried_at) + backed_off(patience, tries)
+            if now >= due or (suspect and name not in self._tries):
+                for topic, kind in ((Decision, Kind.DECISION), (Multiplier, Kind.MULTIPLIER)):
+                    if (topic, name) in mail.missing:
+                        self._ask(name, (kind, mail.epoch, *divmod(mail.exchange, self._stages)))
+                self._tries[name], due = (tries + 1, now), now + backed_off(patience, tries + 1)
+            soonest = min(soonest, due)
+        return soonest
+
+    def fetch(self, notice: Multiplier) -> None:
+        """Ask for the message behind a notice."""
+        if notice.outcome or (notice.round, notice.stage) == (0, 0):
+            self._ask(notice.sender, pieces.label_of(notice))
+
+    def _ask(self, name: str, label: Label) -> None:
+        held = self._assemblies[name].get(label)
+        self._outbox[name].append(Request(*label, held.lacking()[:_WINDOW] if held else ()))
+
+    # What leaves
+
+    def post(self, out: list[Outgoing], children: Sequence[str], now: float) -> list[Outgoing]:
+        """What to send for the machine's messages, and all that is waiting here."""
+        said, out = out, []
+        for m in said:
+            if not isinstance(m, (Decision, Multiplier)):
+                out.append(m)
+            elif not (isinstance(m, Decision) and len(m.earlier) and self._crowds(m, now)):
+                out.append(self._post(m, children, now))
+        while self._outbox:
+            name, parts = self._outbox.popitem()
+            link = self._links[name]
+            out += pieces.parcels(
+                Parcel(*self._head, name, self._links.missed(link), now, link.echo(now)), parts
+            )
+        return out
+
+    def _crowds(self, repeat: Decision, now: float) -> bool:
+        """Whether a large repeat comes too soon. It serves only readers that cannot ask, if any."""
+        frames = len(repeat.earlier) / (3 * len(repeat.x))
+        pause = _TRIPS_A_FRAME * frames * self._links.longest_trip()
+        if pieces.size(repeat) > FITS and now < max(self._since, self._repeated_at) + pause:
+            return True
+        self._repeated_at = now
+        return False
+
+    def _post(self, m: Decision | Multiplier, children: Sequence[str], now: float) -> Decision | Multiplier:
+        label, public = pieces.label_of(m), m
+        repeat = isinstance(m, Multiplier) and m.resent
+        if isinstance(m, Multiplier) and pieces.size(m) > FITS:
+            routine = not (repeat or m.outcome or len(m.tally) > 1 or len(m.verdict) or m.neighbours)
+            if not routine or self._links.poor():
+                public = pieces.notice(m)
+        if repeat or label in self._letters:
+            return public
+        self._letters[label] = letter = _Letter(m, now, children)
+        if len(self._letters) > _LETTERS:
+            del self._letters[next(iter(self._letters))]
+        if label[0] != Kind.OUTCOME and (self._links.lossy or public is not m):
+            for name, link in self._links.items():
+                if link.reads if isinstance(m, Decision) else name in self._config.neighbours:
+                    count = len(letter.cut_for(name))
+                    times = self._links.copies(link, count) + (public is not m)
+                    if times := times if count <= _FEW else min(times, 1):
+                        self._outbox[name] += self._pieces(name, label, now, range(count)) * times
+        return public
+
+    def _pieces(self, name: str, label: Label, now: float, indices: Iterable[int]) -> list[Piece]:
+        letter = self._letters[label]
+        data, age = letter.cut_for(name), max(0.0, now - letter.written_at)
+        return [Piece(*label, k, len(data), age, data[k]) for k in indices if k < len(data)]
