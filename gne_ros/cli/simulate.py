@@ -10,6 +10,13 @@ from gne_ros.simulation.faults import Faults
 
 _FAULTS = {
     "loss": ("P", "chance that a delivery is lost, such as 0.2"),
+    "packet_loss": ("P", "chance that a packet is lost; a message needs all of its own"),
+    "packet_size": ("BYTES", f"the most in one packet, with its headers; default {Faults.packet_size}"),
+    "burst": (
+        "SECONDS",
+        "how long a link goes on losing packets, on average; by default each is lost by itself",
+    ),
+    "bandwidth": ("BIT/S", "of one channel that all players share, such as 6e6; by default unlimited"),
     "delay": ("SECONDS", "delay of every delivery"),
     "jitter": ("SECONDS", "up to this much further delay, which reorders messages"),
     "duplicates": ("P", "chance that a delivery arrives twice"),
@@ -23,12 +30,16 @@ _FAULTS = {
 }
 
 
+def _flag(key: object) -> str:
+    return f"--{key}".replace("_", "-")
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add_solver_arguments(parser, output=False)
     for key, (metavar, description) in _FAULTS.items():
         default = getattr(Faults, key)
         parser.add_argument(
-            f"--{key}", type=type(default), default=default, metavar=metavar, help=description
+            _flag(key), type=type(default), default=default, metavar=metavar, help=description
         )
 
 
@@ -38,7 +49,7 @@ def main(args: argparse.Namespace) -> int:
     try:
         faults = Faults(**{key: getattr(args, key) for key in _FAULTS})
     except InputError as error:
-        raise InputError(error.cause, f"--{error.key[0]}") from None
+        raise InputError(error.cause, _flag(error.key[0])) from None
     game = load_game(args)
     with redirect_stdout(sys.stderr):
         result = simulate(game, faults)
@@ -46,6 +57,7 @@ def main(args: argparse.Namespace) -> int:
     if not args.json:
         print(
             f"virtual time {result.seconds:.2f} s; deliveries {result.deliveries}; "
-            f"epochs {result.epochs}; commits {result.commits}"
+            f"epochs {result.epochs}; commits {result.commits}; "
+            f"packets {result.packets}; bytes {result.bytes}"
         )
     return code

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from gne_ros.game.arrays import number
 from gne_ros.game.errors import InputError
 
+# A packet must hold more than its headers. A lower bandwidth is most likely meant in another unit.
+_LEAST = {"packet_size": 256, "bandwidth": 1000}
+
 
 @dataclass(frozen=True)
 class Faults:
@@ -19,13 +22,20 @@ class Faults:
     kills: int = 0  # each killed player returns with no memory
     duration: float = math.inf
     seed: int = 0
+    packet_loss: float = 0.0  # the chance that a packet is lost. A message needs all of its own
+    packet_size: int = 1400  # the most bytes in a packet, its headers included
+    burst: float = 0.0  # how long a link goes on losing packets, on average; 0 loses each by itself
+    bandwidth: float = math.inf  # bits a second, of one channel that all players share
 
     def __post_init__(self) -> None:
         limits = {"loss": 1, "duplicates": 1, "delay": 60, "jitter": 60, "partitions": 10**4, "kills": 10**4}
-        for key, most in (limits | {"duration": math.inf}).items():
-            if not 0 <= number(getattr(self, key), key, infinite=True) <= most:
-                raise InputError(f"must be from 0 to {most}, found {getattr(self, key)}", key)
-        for key in ("partitions", "kills", "seed"):
+        limits |= {"packet_loss": 1, "burst": 60, "packet_size": 2**16}
+        for key, most in (limits | {"duration": math.inf, "bandwidth": math.inf}).items():
+            if not (least := _LEAST.get(key, 0)) <= number(getattr(self, key), key, infinite=True) <= most:
+                raise InputError(f"must be from {least} to {most}, found {getattr(self, key)}", key)
+        if self.burst and not self.packet_loss:
+            raise InputError("says how packets are lost, so it needs a packet loss above 0", "burst")
+        for key in ("partitions", "kills", "seed", "packet_size"):
             if not isinstance(getattr(self, key), int):
                 raise InputError(f"expected a whole number, found {getattr(self, key)!r}", key)
 

@@ -25,6 +25,8 @@ class Simulated(Result):
     deliveries: int = 0  # attempted, one for each message and listener
     epochs: int = 0
     commits: int = 0  # epochs in which some player committed
+    packets: int = 0  # of those deliveries
+    bytes: int = 0  # of those packets, with their headers
 
 
 def simulate(game: Game, faults: Faults | None = None) -> Simulated:
@@ -47,6 +49,7 @@ def simulate(game: Game, faults: Faults | None = None) -> Simulated:
     fleet.run(math.inf, lambda: fleet.now > moved_at + give_up)
     result = Simulated(**vars(observer.result()))
     epochs = max(status.epoch for status in observer.statuses.values())
-    return replace(
-        result, seconds=moved_at, deliveries=fleet.deliveries, epochs=epochs, commits=len(committed)
+    result = replace(
+        result, deliveries=fleet.deliveries, packets=fleet.radio.packets, bytes=fleet.radio.bytes
     )
+    return replace(result, seconds=moved_at, epochs=epochs, commits=len(committed))

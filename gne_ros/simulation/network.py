@@ -14,7 +14,9 @@ from gne_ros.game.game import Game
 from gne_ros.methods.paper.theorem import with_theorem_steps
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.messages import Decision, Incoming, Multiplier, Outgoing, Parcel
+from gne_ros.protocol.pieces import size
 from gne_ros.simulation.faults import Faults
+from gne_ros.simulation.radio import Radio
 
 _WIRE = 0.001  # seconds that even a faultless delivery takes
 
@@ -37,6 +39,7 @@ class VirtualFleet:
         self.deliveries = 0
         self.machines: dict[str, PlayerMachine] = {}
         self._random = random.Random(faults.seed)
+        self.radio = Radio(faults, len(self.configs), self._random)
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._alarms: dict[str, float] = {}
@@ -64,17 +67,20 @@ class VirtualFleet:
     def at(self, time: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._events, (max(time, self.now), next(self._order), action))
 
-    def send(self, sender: str, receiver: str, deliver: Callable[[], None]) -> None:
-        """Call `deliver` when a message arrives: never, once or twice."""
+    def send(self, sender: str, receiver: str, deliver: Callable[[], None], length: int = 0) -> None:
+        """Call `deliver` when a message of `length` bytes arrives: never, once or twice."""
         faults, draw = self.faults, self._random.random
         self.deliveries += 1
+        packets = self.radio.count(length)
         if (sender in self._cut_off) != (receiver in self._cut_off):
             return
         if self.now >= faults.duration:
             self.at(self.now + _WIRE, deliver)
-        elif draw() >= faults.loss:
+            return
+        left_at = self.radio.carry((sender, receiver), *packets, self.now)
+        if draw() >= faults.loss and left_at is not None:
             for _ in range(1 + (draw() < faults.duplicates)):
-                self.at(self.now + _WIRE + faults.delay + faults.jitter * draw(), deliver)
+                self.at(left_at + _WIRE + faults.delay + faults.jitter * draw(), deliver)
 
     def start(self, name: str) -> None:
         """Start a player with no memory, in place of any that runs under its name."""
@@ -139,7 +145,8 @@ class VirtualFleet:
         self.wake(name)
         for message in messages:
             if isinstance(message, Incoming):
+                length = size(message)
                 for listener in self._audience(name, message):
-                    self.send(name, listener, partial(self.deliver, listener, message))
+                    self.send(name, listener, partial(self.deliver, listener, message), length)
             if self._on_output:
                 self._on_output(message)
