@@ -1,4 +1,5 @@
-# From one player to one of its neighbours: what it lacks, and what that neighbour lacks. It fits one packet.
+# From one player to one of its neighbours: what it lacks, and what that neighbour lacks.
+# Where messages get lost, it fits one packet.
 
 string game      # names this version of the game
 string sender    # the player's name

@@ -32,7 +32,8 @@ _LONG = 3  # times the patience with a calm link: asking has evidently not helpe
 _LONG_IF_LOSSY = 8  # the same for a lossy one, where several tries are usual
 _TRIPS_A_FRAME = 2  # on a full network a round trip lasts as long as all take to send one decision
 _LETTERS = 12  # messages kept to be asked for. A neighbour that can ask lags by one round at most
-_FEW = 6  # pieces: so many are sent on a request that names none, and a message of more gets no copies
+_FEW = 4  # pieces that are sent on a request that names none
+_COPIED = 16  # pieces; a message of more gets no copies
 _WINDOW = 64  # pieces that one request may name: they fit a socket's usual buffer
 _ASSEMBLIES = 8  # unfinished messages kept for each neighbour
 
@@ -249,9 +250,10 @@ class Courier:
         while self._outbox:
             name, parts = self._outbox.popitem()
             link = self._links[name]
-            out += pieces.parcels(
-                Parcel(*self._head, name, self._links.missed(link), now, link.echo(now)), parts
-            )
+            empty = Parcel(*self._head, name, self._links.missed(link), now, link.echo(now))
+            # Until something is lost, one long parcel costs both ends less work than many short ones.
+            first_try = not self._links.lossy and all(isinstance(p, Piece) and not p.age for p in parts)
+            out += pieces.parcels(empty, parts, _WINDOW * FITS if first_try else FITS)
         return out
 
     def _crowds(self, repeat: Decision, now: float) -> bool:
@@ -280,7 +282,7 @@ class Courier:
                 if link.reads if isinstance(m, Decision) else name in self._config.neighbours:
                     count = len(letter.cut_for(name))
                     times = self._links.copies(link, count) + (public is not m)
-                    if times := times if count <= _FEW else min(times, 1):
+                    if times := times if count <= _COPIED else min(times, 1):
                         self._outbox[name] += self._pieces(name, label, now, range(count)) * times
         return public
 

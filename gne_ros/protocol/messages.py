@@ -108,7 +108,7 @@ class Piece:
 
 @dataclass(slots=True, eq=False)
 class Parcel:
-    """For one neighbour alone. It fits one packet."""
+    """For one neighbour alone. Where messages get lost, it fits one packet."""
 
     game: str
     sender: str

@@ -106,10 +106,10 @@ class Assembly:
         return [index for index in range(self.count) if index not in self.data]
 
 
-def parcels(empty: Parcel, parts: Sequence[Request | Piece]) -> list[Parcel]:
+def parcels(empty: Parcel, parts: Sequence[Request | Piece], most_bytes: int) -> list[Parcel]:
     """As few as hold the parts in their order. A part that is listed again goes into another."""
     loads: list[list[Request | Piece]] = []
-    room, whole = 0, FITS - size(empty)
+    room, whole = 0, most_bytes - size(empty)
     for part in parts:
         if (need := size(part)) > room or part in loads[-1]:
             loads.append([])

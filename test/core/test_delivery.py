@@ -81,7 +81,7 @@ def test_a_tally_goes_to_the_parent_alone_and_a_verdict_to_the_children():
     fleet, letters = Fleet(charging.random_game(6, 24)), defaultdict(list)
     fleet.committed()
     parents = {m.sender: m.parent for m in fleet.sent if isinstance(m, Multiplier)}
-    assert max(pieces.size(m) for m in fleet.sent if isinstance(m, Multiplier | Parcel)) <= pieces.FITS
+    assert not any(len(m.tally) > 2 or len(m.verdict) for m in fleet.sent if isinstance(m, Multiplier))
     tallies, verdicts = set(), set()
     for parcel in (m for m in fleet.sent if isinstance(m, Parcel)):
         for piece in parcel.pieces:
@@ -92,6 +92,12 @@ def test_a_tally_goes_to_the_parent_alone_and_a_verdict_to_the_children():
                 tallies |= {(parcel.sender, parcel.receiver)} if len(message.tally) > 1 else set()
                 verdicts |= {(parcel.receiver, parcel.sender)} if len(message.verdict) else set()
     assert tallies == verdicts == {edge for edge in parents.items() if edge[1]}
+
+
+def test_once_loss_is_seen_each_parcel_fits_a_packet():
+    fleet = Fleet(DEPOT, packet_loss=0.2)
+    fleet.committed()
+    assert max(pieces.size(m) for m in fleet.sent if isinstance(m, Parcel) and m.loss > 0.01) <= pieces.FITS
 
 
 class Mute(Fleet):

@@ -12,7 +12,7 @@ import gne_ros
 from gne_ros import Ball, Constraint, Game, InputError, Player, PythonCost, QuadraticCost, load
 from gne_ros.game.solver import TheoremSteps
 from gne_ros.protocol.machine import PlayerMachine
-from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.messages import Incoming
 from gne_ros.scenario import write
 from gne_ros.scenario.fingerprint import fingerprint
 from gne_ros.scenario.load import shipped
@@ -184,7 +184,7 @@ def test_players_written_by_hand_agree_on_the_sum_of_their_shares(save):
     for now in np.arange(0, 60, 0.01):
         queue = [(b, message) for message in a.tick(now)] + [(a, message) for message in b.tick(now)]
         for receiver, message in queue:
-            if isinstance(message, Decision | Multiplier):
+            if isinstance(message, Incoming):
                 queue += [(b if receiver is a else a, reply) for reply in receiver.receive(message, now)]
         if a.equilibrium and b.equilibrium:
             break
