@@ -41,7 +41,7 @@ class Game:
         solver: Solver | None = None,
         totals: Mapping[str, Total] | None = None,
     ) -> None:
-        self.name = name
+        self.name, self._relays_totals = name, True
         # Plain data that a model hands to its robots' bridges and to the monitor, through their files.
         self.settings: Mapping[str, Mapping[str, Any]] = {}
         self.monitor_settings: Mapping[str, Any] = {}
@@ -84,10 +84,19 @@ class Game:
             game._check_method()
         return game
 
+    def with_true_totals(self) -> "Game":
+        """The same game as one process can play it, summing the totals, if only quadratic costs read them."""
+        game = self.with_solver()
+        readers = (p for p in self.players.values() if not self.totals.keys().isdisjoint(p.cost.neighbours()))
+        if all(isinstance(player.cost, QuadraticCost) for player in readers):
+            game._relays_totals = False
+            vars(game).pop("relays", None)
+        return game
+
     @property
     def relayed(self) -> dict[str, Total]:
         """The totals that travel through multiplier neighbours. The rest are spelled out."""
-        relays = self.solver.method == "auto"
+        relays = self.solver.method == "auto" and self._relays_totals
         return {name: total for name, total in self.totals.items() if relays and name != DIRECT}
 
     @cached_property

@@ -22,6 +22,8 @@ from gne_ros.protocol.observer import Observer, Progress
 from gne_ros.protocol.tree import MOST_NAMED, rank
 from gne_ros.simulation.stacked import Stacked
 
+_MOST_RELAYING = 2000  # players; for more, relaying the totals as a fleet would costs too much time and memory
+
 
 def solve(
     game: Game,
@@ -34,12 +36,13 @@ def solve(
 ) -> Result:
     """Find the variational equilibrium in this process, in as many rounds as the fleet would take.
 
+    Beyond 2,000 players it sums the totals directly, so the rounds of a game that has any are not the fleet's.
     The keywords override `game.solver`. `watch` is called with the rounds that a monitor would log.
     """
     game = game.with_solver(
         method=method, tolerance=tolerance, absolute_tolerance=absolute_tolerance, max_rounds=max_rounds
     )
-    game = with_theorem_steps(game)
+    game = with_theorem_steps(game.with_true_totals() if len(game.players) > _MOST_RELAYING else game)
     depth, parents, census = _grow_tree(game.multiplier_graph)
     group, iteration = Stacked(game, list(depth)), None  # so ordered, the tree is read straight through
     group.join_tree(parents)
