@@ -16,7 +16,7 @@ _ROOT = Path(__file__).resolve().parents[1]
 
 
 def measure(quick: bool) -> str:
-    players, turns, lines = (500, 1, []) if quick else (10_000, 5, [])
+    players, turns, lines = (500, 1, []) if quick else (10_000, 3, [])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         archive = subprocess.check_output(["git", "archive", _RELEASE, "gne_ros", "config"], cwd=_ROOT)

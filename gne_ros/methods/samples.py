@@ -86,13 +86,13 @@ class Sample:
         for ((_, at, *_), program), compliance in zip(metric.programs, self.compliances, strict=True):
             rounding[at] = program.precision * size[at].max() + np.abs(compliance) @ forces[at]
         rounding *= OPERATIONS
-        clean = np.abs(self.push) - rounding
+        push, varied = np.abs(self.push), _STEADY * np.ptp(pushes, axis=0)
         return Evidence(
             moved=np.max(np.abs(x - last) / self.allowance),
             allowance=self.allowance.max(),
             rounding=np.max(rounding / self.allowance),
-            clean_push=np.max(clean / self.allowance),
-            creep=np.max((clean - _STEADY * np.ptp(pushes, axis=0)) / self.allowance),
+            clean_push=np.max((push - rounding) / self.allowance),
+            creep=np.max((push - rounding / OPERATIONS - varied) / self.allowance),
             overlaps=probe.packed(group.overlaps(rows, self.free, self.compliances), lam.shape[1]),
             row_rounding=(group.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
             row_allowance=group.gross_use(self.allowance).sum(0),

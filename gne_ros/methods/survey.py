@@ -69,7 +69,7 @@ class Evidence:
     allowance: float = _numbers(peak=True)
     rounding: float = _numbers(peak=True)  # how much of `push` may be rounding
     clean_push: float = _numbers(peak=True)  # `push` without it
-    creep: float = _numbers(peak=True)  # what of that has stayed the same over the last samples
+    creep: float = _numbers(peak=True)  # what of `push` has stayed the same over the last samples
     row_rounding: Array = _numbers("rows")
     row_allowance: Array = _numbers("rows")  # |A| times the allowances
     row_squares: Array = _numbers("rows")  # sum of a²

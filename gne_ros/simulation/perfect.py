@@ -22,7 +22,9 @@ from gne_ros.protocol.observer import Observer, Progress
 from gne_ros.protocol.tree import MOST_NAMED, rank
 from gne_ros.simulation.stacked import Stacked
 
-_MOST_RELAYING = 2000  # players; for more, relaying the totals as a fleet would costs too much time and memory
+_MOST_RELAYING = (
+    2000  # players; for more, relaying the totals as a fleet would costs too much time and memory
+)
 
 
 def solve(

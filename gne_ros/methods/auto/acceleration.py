@@ -17,7 +17,7 @@ from gne_ros.methods.survey import Verdict
 WINDOW = 12  # rounds kept between two surveys
 _MEMORY, _LARGE_FLEET_MEMORY = 48, 8  # rounds kept in all: the products grow with the square of this
 # Added to products of unit length: their precision; more for the tree form, whose essence omits state.
-_RIDGE, _TREE_RIDGE = 1e-13, 1e-7
+_RIDGE, _TREE_RIDGE = 1e-13, 1e-6
 _DAMPINGS, _AFTER_FAILURE = (1e-16, 1e2), 1e-9  # of the weights: the limits, and the least once a jump failed
 _DAMPING_UP, _DAMPING_DOWN = 1e3, 10  # after a failure, and after a success
 _EVEN, _UNEXPLAINED = 0.2, 0.9  # a change that varies by less, and that no mixture shrinks, is a drift
@@ -28,8 +28,8 @@ def memory(fleet_size: int) -> int:
     return _MEMORY if fleet_size <= LARGE_FLEET else _LARGE_FLEET_MEMORY
 
 
-def _less(after: Iterate, before: Iterate) -> Iterate:
-    return tuple(map(np.subtract, after, before))
+def _less(after: Iterate, before: Iterate, kind: type = float) -> Iterate:
+    return tuple(np.subtract(a, b, out=np.empty(a.shape, kind)) for a, b in zip(after, before, strict=True))
 
 
 class Series:
@@ -42,7 +42,7 @@ class Series:
 
     def append(self, term: Iterate) -> None:
         if self.newest:
-            self.differences.append(tuple(part.astype(self._kind) for part in _less(term, self.newest)))
+            self.differences.append(_less(term, self.newest, self._kind))
         self.newest = term
 
 

@@ -16,6 +16,7 @@ from gne_ros.methods.survey import Evidence
 
 _SAFETY = 2  # the estimated error must be this many times below the allowance
 _WORST = 1e10  # the amplification that is assumed without a probe
+_COARSE = 1e-5  # rounding that could hide a harmful drift, as at a far origin, so no short cut is taken
 _NEAR = 1e3  # a move on a larger residual tells nothing of the game near its equilibrium
 _TYPICAL, _QUIET, _STIRRED = 1 / 32, 4, 1e3  # times the bound on rounding: as a rule, at rest, after jumps
 _DRIFT = 5  # a steady push that has moved x so many times as far in one survey is no rounding
@@ -47,12 +48,14 @@ class Accuracy:
             evidence.creep + evidence.rounding
         )
         still = self._still = self._still + 1 if stalled and not drifts and size * MARGIN <= 1 else 0
-        only_rounding = still >= (_QUIETLY_STILL if size <= _QUIET * rounding else _STILL)
+        fine = evidence.rounding < _COARSE
+        only_rounding = still >= (_QUIETLY_STILL if fine and size <= _QUIET * rounding else _STILL)
+        only_rounding |= (residual.beyond_rounding(evidence) if fine else size) * _WORST <= 1
         self.resting, self.spent = still >= _RESTING, still >= _STILL or stalled >= _STALLED
 
         bounds = np.array([probe.bound, probe.narrowness(evidence, residual.pressing)])
         bounded, amplification = np.isfinite(bounds).all(), max(self._seen, bounds[bounds < math.inf].prod())
-        self.known = bool(bounded or only_rounding or residual.beyond_rounding(evidence) * _WORST <= 1)
+        self.known = bool(bounded or only_rounding)
         self.amplification = max(amplification, probe.slowest)  # the sets may close the slowest direction
         unseen = self.amplification * max(evidence.creep, _TYPICAL * evidence.rounding)
         self.error = max(_SAFETY * amplification * size, _SAFETY * unseen, MARGIN * size)
