@@ -38,7 +38,7 @@ def solve(
 ) -> Result:
     """Find the variational equilibrium in this process, in as many rounds as the fleet would take.
 
-    Beyond 2,000 players it sums the totals directly, so the rounds of a game that has any are not the fleet's.
+    Beyond 2,000 players it sums any totals directly, and its rounds are then not the fleet's.
     The keywords override `game.solver`. `watch` is called with the rounds that a monitor would log.
     """
     game = game.with_solver(
