@@ -17,7 +17,7 @@ from gne_ros.methods.survey import Verdict
 WINDOW = 12  # rounds kept between two surveys
 _MEMORY, _LARGE_FLEET_MEMORY = 48, 8  # rounds kept in all: the products grow with the square of this
 # Added to products of unit length: their precision; more for the tree form, whose essence omits state.
-_RIDGE, _TREE_RIDGE = 1e-13, 1e-6
+_RIDGE, _TREE_RIDGE = 1e-13, 1e-5
 _DAMPINGS, _AFTER_FAILURE = (1e-16, 1e2), 1e-9  # of the weights: the limits, and the least once a jump failed
 _DAMPING_UP, _DAMPING_DOWN = 1e3, 10  # after a failure, and after a success
 _EVEN, _UNEXPLAINED = 0.2, 0.9  # a change that varies by less, and that no mixture shrinks, is a drift

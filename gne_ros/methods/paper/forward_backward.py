@@ -18,6 +18,7 @@ from gne_ros.methods.metric import Metric
 from gne_ros.methods.rule import Iterate, Rule
 from gne_ros.methods.survey import Said, Tuning
 
+_EDGE_WEIGHT = 2.0  # times the edge form's, fitted on draws of the paper's game
 _EDGE_MARGIN = 2.2  # 1 / ν must exceed twice the weighted degree
 
 
@@ -41,7 +42,7 @@ class PaperRule(Rule):
 
     def tune(self, tuning: Tuning, metric: Metric) -> None:
         """Diagonal steps that outweigh the curvature, the rows and the edges."""
-        group, root, conductance = self.group, np.sqrt(metric.h), tuning.conductance / 2
+        group, root, conductance = self.group, np.sqrt(metric.h), _EDGE_WEIGHT * tuning.conductance
         if self._conductance is not None and (self._conductance != conductance).any():
             self.restart((self.x, self.lam, self.z * self._conductance / conductance))  # keeps c L z
         self._conductance = conductance
