@@ -26,6 +26,7 @@ _FIRST_STEP, _MOST_GROWTH = (
 _CHORD = 0.02  # of a total, for those differences
 _DIGITS = 3  # that are kept of a differenced slope, so that machines agree on it
 _IDLE = 0.1  # the slope of an entry that no cost feels, as a part of the fleet's own stiffness in it
+_FLATTEST = 1e-8  # and the least slope of one that a Python cost reads, likewise
 _EVEN = 0.01  # of the portions is dealt out evenly, for couplings that change later
 _LEAST = 1e-3  # eigenvalue of a slope with a unit diagonal
 
@@ -151,6 +152,8 @@ class Relays:
         added += np.diag((added.diagonal() == 0) * (added.max() or 1))
         if (idle := felt.diagonal() == 0).any():
             felt += np.diag(idle * added.diagonal() * (_IDLE * self._stiffness(name)) ** 2)
+        if name in self._ranges:  # a cost that is nearly flat where it was differenced may be steep elsewhere
+            felt += np.diag(added.diagonal() * (_FLATTEST * self._stiffness(name)) ** 2)
         slope = _root_mean_square(added, felt)
         return _rounded(slope) if name in self._ranges else slope
 

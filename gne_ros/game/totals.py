@@ -18,6 +18,7 @@ from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
 
 DIRECT = ""  # names a model's total that is always spelled out, so that the model has an interference graph
+_STEEPEST = 1e9  # a coupling over its total's slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,7 @@ def check_player(player: Player, totals: Mapping[str, Total]) -> None:
     for name, total in totals.items():
         if isinstance(player.cost, QuadraticCost) and name in player.cost.coupling:
             _check_shape(player.cost.coupling[name], (player.size, total.size), "cost", "coupling", name)
+            _check_slope(player.cost.coupling[name], player.adds.get(name), total, name)
         if isinstance(total, Relayed) and total.own:
             least, most = part_range(player, name, total.size)
             if (least < total.own.lower).any() or (most > total.own.upper).any():
@@ -109,6 +111,15 @@ def check_player(player: Player, totals: Mapping[str, Total]) -> None:
                     "Python cost relies on that range. Widen it in the scenario, and split that again",
                     "set",
                 )
+
+
+def _check_slope(coupling: Array, adds: Array | None, total: Total, name: str) -> None:
+    part = 1.0 if adds is None or not adds.any() else np.abs(adds).max()
+    if total.slope is not None and np.abs(coupling).max() > _STEEPEST * part * np.abs(total.slope).max():
+        cause = f"this is over {_STEEPEST:.0e} times the slope of {name}, which would stall the player"
+        raise InputError(
+            f"{cause}. Raise the slope, or leave it out of the scenario", "cost", "coupling", name
+        )
 
 
 def _check_shape(given: Array, shape: tuple[int, int], *key: str) -> None:

@@ -32,7 +32,7 @@ _PLAIN = {mark: str.maketrans(mark, ".", other + _SPACERS) for mark, other in _O
 _SPOILT = re.compile(
     r"\W{0,3}\d[\d.,\s]*\D{0,4}|\D*\d+[.,]\d+|#[A-Z#/0]+[!?]?|(?i:nan|n/?a|null|none|true|false)|[-?]"
 )
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum):?")
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average):?")
 _TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
 
@@ -54,6 +54,7 @@ def read_table(text: str, decimal: str | None = None) -> Array:
     body = list(dropwhile(lambda row: _is_heading(row.cells, separator), rows))
     if not body:
         raise TableError(1, "the file holds no row of numbers")
+    _check_headings(rows[: -len(body)], body[0])
     body = _unlabelled(body, rows[-len(body) - 1] if len(rows) > len(body) else None)
     mark = decimal or _decimal_mark(body, separator)
     hint = COMMA_HINT if separator == "," and not decimal else ""
@@ -103,6 +104,15 @@ def _is_heading(cells: list[str], separator: str) -> bool:
     if separator == " ":
         return _is_words(cells[0]) and _is_words(" ".join(cells))
     return _is_words(next(filter(None, cells))) and not any(map(_is_number, cells))
+
+
+def _check_headings(headings: list[_Row], first: _Row) -> None:
+    """In a table with labels, a row that has lost its values looks like a title."""
+    under_header = False
+    for line, (label, *rest) in headings if _is_words(first.cells[0]) else ():
+        if label and not any(map(_is_words, rest)) and (under_header or any(map(_SPOILT.fullmatch, rest))):
+            raise TableError(line, f"the row {label!r} has no numbers. Fill it in, or remove it")
+        under_header |= any(map(_is_words, rest))
 
 
 def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:

@@ -10,6 +10,7 @@ from gne_ros import InputError, load
 from gne_ros.scenario.fingerprint import fingerprint
 from gne_ros.scenario.parts import load_player
 from gne_ros.scenario.split import split
+from gne_ros.scenario.table import TableError, read_table
 
 GAME = "version: 1\nplayers:\n  a:\n    size: {}\n    cost: {{type: quadratic, {}}}\n"
 READER = GAME.format(2, "coupling: {b: {file: data.csv}}") + "  b: {size: 2, cost: {type: quadratic}}\n"
@@ -148,6 +149,12 @@ class Trap:
 
     def __reduce__(self):
         return self.path.touch, ()
+
+
+@pytest.mark.parametrize("first", ["Mon,", "Mon,n/a"])
+def test_a_first_row_without_its_value_is_not_taken_for_a_title(first):
+    with pytest.raises(TableError, match="2: the row 'Mon' has no numbers"):
+        read_table(f"day,limit\n{first}\nTue,5\nWed,6\n")
 
 
 def test_nothing_is_unpickled(save, tmp_path):

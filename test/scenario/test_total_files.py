@@ -8,7 +8,7 @@ from core.test_protocol import Fleet
 from worked_games import WORKED
 
 import gne_ros
-from gne_ros import InputError, load
+from gne_ros import Game, InputError, Player, QuadraticCost, Total, load
 from gne_ros.record.reader import read
 from gne_ros.report.graphs import graphs
 from gne_ros.scenario.fingerprint import fingerprint
@@ -94,6 +94,12 @@ def test_refusals_in_a_players_file(save, tmp_path, old, new, says):
     text = split(load(save(CODED)), tmp_path / "fleet").players["a"].read_text()
     with pytest.raises(InputError, match=rf"a.yaml:\d+: {says}"):
         load_player(save(text.replace(old, new), "a.yaml"))
+
+
+def test_a_slope_that_would_hide_the_steps_is_refused():
+    players = [Player(name, 1, QuadraticCost(2, -12, {"load": 1}), adds={"load": 1}) for name in "ab"]
+    with pytest.raises(InputError, match="times the slope of load"):
+        Game(players, totals={"load": Total(1, 1e-15)})
 
 
 def test_players_with_different_slopes_play_different_games(save, tmp_path):
