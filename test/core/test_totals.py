@@ -63,7 +63,7 @@ def test_the_fleet_takes_the_rounds_of_solve_and_outlasts_loss_and_restarts(kind
 def test_deliveries_for_each_robot_and_round_stay_flat():
     def deliveries(robots):
         fleet = Fleet(charging.random_game(robots))
-        fleet.run(stop=lambda: len(fleet.sent) > 24 * robots)
+        fleet.run(stop=lambda: len(fleet.sent) > 120 * robots)  # well past the set-up
         return fleet.deliveries / sum(isinstance(message, Decision) for message in fleet.sent)
 
     assert deliveries(72) <= 1.5 * deliveries(12)

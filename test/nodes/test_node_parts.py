@@ -16,7 +16,7 @@ from gne_ros.bringup.plan import join_namespace, pack, plan_fleet
 from gne_ros.nodes import wire
 from gne_ros.nodes.spin import place
 from gne_ros.nodes.standing import standing
-from gne_ros.protocol.messages import PlayerStatus, State
+from gne_ros.protocol.messages import Parcel, PlayerStatus, State
 
 
 @pytest.mark.parametrize("cores, batch", [(2, True), (3, False)])
@@ -60,7 +60,7 @@ def test_a_players_place(given, alone, fleet):
     assert place("a", ros_args, alone) == (fleet, {"cli_args": ["--ros-args", "-r", f"__ns:={fleet}/a"]})
 
 
-@pytest.mark.parametrize("kind", wire.ROS_TYPES)
+@pytest.mark.parametrize("kind", [kind for kind in wire.ROS_TYPES if kind is not Parcel])  # see test_cdr
 def test_messages_cross_the_wire_unchanged(kind):
     rng = np.random.default_rng(0)
     ros_types = wire.ROS_TYPES[kind].get_fields_and_field_types()
@@ -73,6 +73,7 @@ def test_messages_cross_the_wire_unchanged(kind):
         "uint32": lambda: rng.integers(2**32),
         "uint64": lambda: 2**64 - 1,
         "sequence<double>": lambda: rng.normal(size=10)[::2],
+        "sequence<uint8>": lambda: rng.bytes(5),
         "sequence<uint32>": lambda: rng.integers(2**32, size=3),
         "sequence<string>": lambda: ("a", "b"),
     }

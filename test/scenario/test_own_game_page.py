@@ -57,5 +57,5 @@ def test_the_models_examples(save, text):
 
 
 def test_the_references_files_belong_together(save):
-    player, monitor = blocks("scenario-reference.md", "yaml")
+    *_, player, monitor = blocks("scenario-reference.md", "yaml")
     assert load_player(save(player)).game_id == load_monitor(save(monitor)).game_id
