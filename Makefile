@@ -1,6 +1,7 @@
 # make demo         run the paper's game as 20 player processes and a monitor
-# make test         run the tests, but for those of the next two targets
+# make test         run the tests, but for those of the next three targets
 # make hil          run the tests with simulated robots
+# make test-network run the tests between network namespaces
 # make test-install build a wheel of the last commit, install it elsewhere and run it
 # make bench        measure speed and memory
 # make lint         check style and types
@@ -12,7 +13,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL = -e ".[test,lint]"
-TESTS = test --ignore=test/hil --ignore=test/install/test_installed.py
+TESTS = test --ignore=test/hil --ignore=test/network --ignore=test/install/test_installed.py
 JOBS = 2
 
 BIN = $(VENV)/bin
@@ -22,7 +23,7 @@ AS_ON_UBUNTU = INSTALL='-e ".[test]" -c requirements/ubuntu-24.04.txt'
 # The ROS 2 wheels set the library path once for a process and its children; each environment needs its own.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test hil bench lint schema test-install test-jazzy test-oldest
+.PHONY: setup demo test hil bench lint schema test-network test-install test-jazzy test-oldest
 
 setup:
 	@sh scripts/setup-venv "$(PYTHON)" "$(VENV)" $(INSTALL)
@@ -47,6 +48,9 @@ lint: setup
 
 schema: setup
 	$(BIN)/python -m gne_ros.scenario.schema > config/scenario.schema.json
+
+test-network:
+	$(MAKE) test TESTS=test/network
 
 test-install:
 	$(MAKE) test TESTS=test/install/test_installed.py JOBS=0
