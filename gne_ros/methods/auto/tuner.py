@@ -25,6 +25,7 @@ class Tuner:
     def __init__(self, solver: Solver, floors: Array, fleet_size: int) -> None:
         self._floors, self._fleet_size, self._stiffness = floors, fleet_size, Stiffness(solver.method)
         self._on_tree = self._jumps = solver.method == "auto" and not solver.noise
+        self._slow = solver.method != "auto"
         self._boost = self._wish = np.ones(len(floors))  # of each row's gain: in force, and as it should be
         self._relax, self.tuning, self._jump = _RELAX, Tuning(), Jump()
         self.restart()
@@ -35,7 +36,7 @@ class Tuner:
         self._owed, self._jump = self._jump.retune, Jump()  # an ending's new steps have not been taken on
         self._last: Residual | None = None
         self._safe = self._best = np.inf  # the residual where a retreat would lead, and the least so far
-        self._since_best, self._stiffness.monotone = 0, True
+        self._since_best, self._rest, self._stiffness.monotone = 0, 0, True
 
     def tune(self, tally: Tally, residual: Residual, moving: bool) -> Jump:
         """Update `tuning`. `moving`: the tally saw our steps being taken."""
@@ -45,7 +46,8 @@ class Tuner:
         jump = self._jump = self._review(tally, residual) if moving else Jump()
         jump.drift = habits.traded / np.maximum(tally.figures.keepers, 1)
         if moving and not jump.retreat:
-            if last and not jump.on_trial:
+            self._rest -= 1
+            if last and not jump.on_trial and self._rest < 0:
                 self._balance(tally, residual, last)
                 if self._jumps:
                     jump.shift = dead_zone.shifts(tally, residual, last.prices, self._floors)
@@ -96,7 +98,8 @@ class Tuner:
             if self._since_best % _STRIDE_PATIENCE == 0:
                 self.stride = min(2 * self.stride, _LONGEST_STRIDE)
             if self._since_best % _BOOST_PATIENCE == 0:
-                self._wish = np.ones(len(self._wish))
+                # The paper's rules answer so slowly that adapting may circle, so they get ever longer rests.
+                self._wish, self._rest = np.ones(len(self._wish)), self._since_best * self._slow
             self._relax = 1.0 if self._since_best >= _RELAX_PATIENCE else self._relax
 
     def _balance(self, tally: Tally, residual: Residual, last: Residual) -> None:
