@@ -9,12 +9,13 @@ from benchmarks.random_games import KINDS, flat, random_game
 from benchmarks.schedules import ALLOWED_ERROR, PHASES, run_schedule
 from gne_ros import solve
 
+_MOST_ROUNDS = 20_000
 _FIRST_GAME = 50_000  # clear of the seeds that the tests use and that the method was tuned on
 
 
 def _solve(seed: int, most_players: int = 12) -> tuple[str, bool, int, float]:
     dense = random_game(seed, most_players)
-    result = solve(dense.game())
+    result = solve(dense.game(), max_rounds=_MOST_ROUNDS)
     return dense.kind, result.converged, result.rounds, dense.error(flat(result)) if result.converged else 0.0
 
 
