@@ -1,10 +1,13 @@
 """Solve a scenario in one process, without ROS."""
 
 import argparse
+import gc
 import sys
 from contextlib import redirect_stdout
 
 from gne_ros.cli.common import add_solver_arguments, load_game, print_result
+
+_COLLECT_AFTER = 100_000  # allocations. At Python's 700, a large game is searched for cycles again and again
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    gc.set_threshold(_COLLECT_AFTER)
     from gne_ros.record.writer import Recorder
     from gne_ros.simulation.perfect import solve
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -62,7 +63,8 @@ def _own_terms(Q: ArrayLike, c: ArrayLike, size: int) -> tuple[Array, Array]:
 
 
 def _concavity(Q: Array) -> str:
-    if (2 * Q.diagonal() >= np.abs(Q).sum(1)).all():  # diagonally dominant
+    with suppress(np.linalg.LinAlgError):  # the usual case is quick to tell
+        np.linalg.cholesky(Q)
         return ""
     root = np.sqrt(np.where(Q.diagonal() == 0, np.abs(Q).max() or 1, np.abs(Q.diagonal())))
     if np.linalg.eigvalsh(Q / np.outer(root, root))[0] > -1e-6:  # room for entries rounded as they were typed

@@ -41,7 +41,8 @@ def multiplier_graph(names: Sequence[str], given: "str | nx.Graph | Iterable[Seq
 def _add(graph: nx.Graph, edge: Sequence[Any]) -> None:
     if isinstance(edge, str) or not isinstance(edge, Sequence) or len(edge) not in (2, 3):
         raise InputError("expected [player, player] or [player, player, weight]")
-    a, b, weight = edge[0], edge[1], number(edge[2]) if len(edge) == 3 else 1.0
+    a, b, weight, *_ = *edge, 1.0
+    weight = weight if type(weight) is float and weight == 1 else number(weight)
     for end in (a, b):
         if end not in graph:
             raise InputError(f"there is no player named {end!r}")

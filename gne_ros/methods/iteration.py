@@ -149,7 +149,7 @@ class Iteration:
 
     def _finish_round(self, before: Iterate) -> None:
         rule = self.rule
-        if not rule.x.dot(rule.x) + np.vdot(rule.lam, rule.lam) + np.vdot(rule.z, rule.z) < LARGEST**2:
+        if not rule.x.dot(rule.x) + np.vdot(rule.lam, rule.lam) < LARGEST**2:
             rule.restart(before)  # and so wait for the verdict, which may shorten the steps and retreat
             if not self._tuned:
                 raise Overflow
