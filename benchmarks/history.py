@@ -167,7 +167,7 @@ class History:
 
         A bound is *owed* once a commit has reflected it. Before that it may be in force, or be lost with the
         player that took it. Only a tighter one may hold against a later one that is owed, and in the end only
-        if the two were concurrent.
+        if the two were concurrent. One that its own player has since replaced binds no more.
         """
         given = [c for c in self.changes if (c.kind, c.row) == ("bound", row) and c.time <= commit.time]
         earlier = [c for epoch, all_ in self.epochs.items() if epoch < commit.said.epoch for c in all_]
@@ -176,6 +176,7 @@ class History:
             *self._reflected("bound", revisions),
         ]
         owed = [change for change in owed if change.row == row]
+        owed = [a for a in owed if not any(b.life is a.life and b.revision > a.revision for b in owed)]
         shares = [change for change in self._reflected("share", revisions) if change.row == row]
         sign = -1 if self.market.rows[row].kind == "min" else 1
         candidates = [] if owed else [(-inf, self.market.rows[row].bound or 0.0)]
