@@ -8,7 +8,7 @@ from benchmarks import tables
 from benchmarks.field_games import KINDS, field_game
 from gne_ros import solve
 
-_FIRST_GAME, _GAMES = 100_000, 2000  # clear of the seeds that the tests use and that the method was tuned on
+_FIRST_GAME, _GAMES = 100_000, 2000  # clear of the seeds that the tests use and that the steps were tuned on
 MOST_ROUNDS = 10_000
 
 
