@@ -148,7 +148,7 @@ def test_closed_forms(name):
     assert distance(flat(result), expected) < 1e-5
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", [*range(48), 50062])  # the last has tied points in its search for a ray
 def test_random_monotone_games_agree_with_independent_solvers(seed):
     dense = random_game(seed)
     result = solve(dense.game(), max_rounds=20_000)

@@ -19,6 +19,7 @@ _FAR = 1e10  # an entry that is free to move would close the gap this many times
 _SURVEYS_TO_BLAME = 16  # after the first proof, for narrowing down the rows at fault
 _LEAST_GAP = 1e-2  # that must remain of the ray's gap of 1, when the players have done all they can
 _USES_A_ROW, _MORE_USES = 8, 20  # how many points span the hull
+_UNEVEN = 1e-3  # between the gaps asked of the points, since quadprog can cycle for ever on ties
 _NEGLIGIBLE = 1e-9  # a weight, as a part of the ray's largest
 
 
@@ -80,6 +81,7 @@ class RaySearch:
         try:
             if not self._met:
                 faces, room = -np.vstack([points / lengths[:, None], signed]), -1 / lengths
+                room = room * np.linspace(1, 1 + _UNEVEN, len(room))
                 shortest = least_distance(ray[rows], faces, np.append(room, np.zeros(len(signed))))[0]
                 shortest[np.abs(shortest) < _NEGLIGIBLE * np.abs(shortest).max()] = 0
                 if (np.abs(shortest) * unit[rows] > leeway[rows] * (shortest @ shortest)).any():
