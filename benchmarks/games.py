@@ -9,6 +9,7 @@ import numpy as np
 
 from gne_ros.game.game import Game
 from gne_ros.game.result import Result
+from gne_ros.models.formation import Mover, model
 from gne_ros.protocol.messages import Outgoing
 from gne_ros.simulation.faulty import Faults
 from gne_ros.simulation.network import VirtualFleet
@@ -25,8 +26,6 @@ def generated(folder: Path, model: str, players: int) -> Path:
 
 def formation(robots: int) -> Game:
     """A ring of linked robots, whose goals lie too far out for the range of their radios."""
-    from gne_ros.models.formation import Mover, model
-
     rng, names = np.random.default_rng(0), [f"robot_{k}" for k in range(robots)]
     angles = 2 * np.pi * np.arange(robots) / robots
     circle = np.column_stack([np.cos(angles), np.sin(angles)]) * robots / (2 * np.pi)

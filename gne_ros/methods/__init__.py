@@ -8,6 +8,6 @@ from gne_ros.methods.auto.acceleration import memory
 from gne_ros.methods.iteration import RULES, Iteration, Overflow
 from gne_ros.methods.root import Root
 from gne_ros.methods.samples import Sample
-from gne_ros.methods.stopping.probe import MOST_PRICED
+from gne_ros.methods.stopping.probe import MOST_PRICED, priced
 from gne_ros.methods.stopping.residual import Residual
 from gne_ros.methods.survey import Census, Figures, Outcome, Said, Tally, Verdict

@@ -5,7 +5,7 @@ import numpy as np
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.local_rows import Keepers
 from gne_ros.game.views import PlayerConfig
-from gne_ros.methods import MOST_PRICED
+from gne_ros.methods import priced
 from gne_ros.protocol.layout import layouts
 from gne_ros.protocol.messages import Multiplier, PlayerStatus
 
@@ -32,7 +32,7 @@ class Thinning:
             message.tally = self._layouts.tally.thinned(message.tally, self._below)
         if len(message.verdict) and not (verdict := self._layouts.verdict.unpack(message.verdict)).outcome:
             rows = self._below | (not message.parent)
-            rows[np.flatnonzero(verdict.prices)[:MOST_PRICED]] = True  # all must agree on which those are
+            rows[priced(verdict.prices)] = True  # all must agree on which those are
             message.verdict = self._layouts.verdict.thinned(message.verdict, rows)
 
     def _thin_status(self, status: PlayerStatus) -> None:
