@@ -4,12 +4,16 @@ rclpy converts a message field by field, which costs more than a player's arithm
 only the numbers change. So rclpy converts the first message of each *shape* (its texts and the lengths of its
 arrays), and one `struct` call does the rest. A shape is used only once it has matched rclpy's own bytes, so
 any encoding other than little-endian CDR simply stays with rclpy.
+
+A parcel holds messages and has no fixed shape. It is walked through, with one `struct` call for each part.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import repeat
 from operator import attrgetter, itemgetter
 from struct import Struct, calcsize
+from struct import error as StructError
 from typing import Any
 
 import numpy as np
@@ -18,12 +22,14 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from gne_ros.game.arrays import EMPTY
 from gne_ros.nodes import wire
-from gne_ros.protocol.messages import Decision, Multiplier, Parcel
+from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
 
 _LITTLE_ENDIAN = b"\0\1"
 _CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
 _DOUBLES = repeat(np.dtype(float))  # naming the type halves the cost of np.frombuffer
 _MOST_SHAPES = 32
+_HEADER = 4  # bytes. CDR aligns from their end; what the padding holds is undefined
+_REQUEST, _PIECE = "BQIBI", "BQIBIIdI"  # their numbers, and the length of the array that follows
 
 
 class _Shape:
@@ -59,8 +65,7 @@ class _Shape:
         self._to_fields, self._to_slots = (itemgetter(*map(at.get, sorted(at))) for at in (fields, slots))
 
     def _add(self, code: str, alignment: int, value: Any = None) -> int:
-        """CDR aligns from the end of its four-byte header. What the padding holds is undefined."""
-        self._code += f"{(4 - calcsize(self._code)) % alignment}x{code}"
+        self._code += f"{(_HEADER - calcsize(self._code)) % alignment}x{code}"
         self._slots.append(value)
         return len(self._slots) - 1
 
@@ -87,18 +92,83 @@ def _remember(shapes: dict[Any, _Shape], key: object, message: Decision | Multip
         shapes[key] = shape
 
 
-def reader(kind: type) -> Callable[[bytes], Any]:
-    """A function from one peer's bytes to its message, or to None if they are none. Arrays are read-only."""
+@cache
+def _numbers(codes: str, start: int) -> Struct:
+    """With their padding, for a start so many bytes after a multiple of 8."""
+    padded = "<"
+    for code in codes:
+        padded += f"{(_HEADER - start - calcsize(padded)) % calcsize('<' + code)}x{code}"
+    return Struct(padded)
+
+
+def _write_parcel(parcel: Parcel) -> bytes:
+    data = bytearray(_LITTLE_ENDIAN.ljust(_HEADER, b"\0"))
+
+    def put(codes: str, *numbers: float, then: bytes = b"") -> None:
+        data.extend(_numbers(codes, len(data) % 8).pack(*numbers) + then)
+
+    game, sender, receiver = (f"{name}\0".encode() for name in (parcel.game, parcel.sender, parcel.receiver))
+    put("I", len(game), then=game)
+    put("I", len(sender), then=sender)
+    put("QI", parcel.session, len(receiver), then=receiver)
+    put("dddI", parcel.loss, parcel.clock, parcel.echo, len(parcel.requests))
+    for r in parcel.requests:
+        lacking = np.array(r.lacking, "<u4").tobytes()
+        put(_REQUEST, r.kind, r.epoch, r.round, r.stage, len(r.lacking), then=lacking)
+    put("I", len(parcel.pieces))
+    for p in parcel.pieces:
+        put(_PIECE, p.kind, p.epoch, p.round, p.stage, p.index, p.count, p.age, len(p.data), then=p.data)
+    return bytes(data)
+
+
+def _read_parcel(data: bytes) -> Parcel:
+    """StructError or ValueError if it is none."""
+    at = _HEADER
+
+    def take(codes: str, width: int = 0) -> list[Any]:
+        """With a `width`, the last number counts the items that follow, and their bytes replace it."""
+        nonlocal at
+        numbers = _numbers(codes, at % 8)
+        values, at = list(numbers.unpack_from(data, at)), at + numbers.size
+        if width:
+            start, at = at, at + width * values[-1]
+            values[-1] = data[start:at]
+        return values
+
+    (game,), (sender,), (session, receiver) = take("I", 1), take("I", 1), take("QI", 1)
+    game, sender, receiver = (text[:-1].decode() for text in (game, sender, receiver))
+    loss, clock, echo, count = take("dddI")
+    requests = []
+    for _ in range(count):
+        kind, epoch, round_, stage, lacking = take(_REQUEST, 4)
+        requests.append(Request(kind, epoch, round_, stage, np.frombuffer(lacking, "<u4").tolist()))
+    pieces = [Piece(*take(_PIECE, 1)) for _ in range(*take("I"))]
+    if at > len(data):
+        raise ValueError("the parcel is cut short")
+    return Parcel(game, sender, session, receiver, loss, clock, echo, requests, pieces)
+
+
+def reader(kind: type, peer: str) -> Callable[[bytes], Any]:
+    """A function from that peer's bytes to its message, or to None if they are none. Arrays are read-only.
+
+    A secured fleet vouches for the topic alone. So a message in another's name gets a sender of "", which no
+    player knows.
+    """
     shapes: dict[int, _Shape] = {}
 
     def read(data: bytes) -> Any:
         if (shape := shapes.get(len(data))) and (message := shape.read(data)):
             return message
         try:
-            message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[kind]))
-        except rclpy_implementation.RMWError:
+            if kind is Parcel and data.startswith(_LITTLE_ENDIAN):
+                message = _read_parcel(data)
+            else:
+                message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[kind]))
+        except (rclpy_implementation.RMWError, StructError, ValueError):
             return None
-        if kind is not Parcel:  # which holds messages, and has no fixed shape
+        if message.sender != peer:
+            message.sender = ""
+        elif kind is not Parcel:
             _remember(shapes, len(data), message, data)
         return message
 
@@ -107,6 +177,8 @@ def reader(kind: type) -> Callable[[bytes], Any]:
 
 def writer(kind: type) -> Callable[[Any], bytes]:
     """A function from a message to its bytes."""
+    if kind is Parcel:
+        return _write_parcel
     shapes: dict[object, _Shape] = {}
     names, ros_types = zip(*wire.layout(kind), strict=True)
     values = attrgetter(*names)

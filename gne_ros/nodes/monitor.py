@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,8 @@ class MonitorNode(RoamingNode):
     def _join(self) -> None:
         self._publisher = self.create_publisher(msg.Convergence, "gne/convergence", wire.LATCHED)
         for name in self.topology.sizes:
-            self.create_subscription(msg.PlayerStatus, f"{name}/gne/status", self._hear, wire.STATUS_READER)
+            hear = partial(self._hear, name)
+            self.create_subscription(msg.PlayerStatus, f"{name}/gne/status", hear, wire.STATUS_READER)
         self._alarm = Alarm(self, self._review)
         self._alarm.set(time.monotonic() + _SILENCE)
         self._publish()
@@ -89,9 +91,9 @@ class MonitorNode(RoamingNode):
         self.close()
         super().destroy_node()
 
-    def _hear(self, message: Any) -> None:
+    def _hear(self, name: str, message: Any) -> None:
         now, status = time.monotonic(), wire.from_ros(message)
-        if _is_history(status, self.observer.statuses.get(status.sender)):
+        if status.sender != name or _is_history(status, self.observer.statuses.get(name)):
             return
         if (
             status.game != self.topology.game_id

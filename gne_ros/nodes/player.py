@@ -54,7 +54,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
         autostart = declare(
             self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
         )
-        self._status, self._parcel = msg.PlayerStatus(), msg.Parcel()
+        self._status = msg.PlayerStatus()
         self._latched: dict[type, Any] = {}  # the last that each outlet has published
         self.at_each_join(partial(self._join, fleet))
         if autostart:
@@ -69,7 +69,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
             )
             for topic in published(config)
         }
-        self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier)}
+        self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier, Parcel)}
         for kind, last in self._latched.items():
             self._outlets[kind].publish(last)
         for topic in heard(config):
@@ -149,15 +149,16 @@ class PlayerNode(RoamingNode, LifecycleNode):
         Messages cost less when they are read in one go, so they wait until the exchange may be complete or
         the alarm rings. One of a new length may bring news, and does not wait; nor does a parcel.
         """
-        read, source, usual = cdr.reader(kind), (kind, peer), 0
+        read, source, usual = cdr.reader(kind, peer), (kind, peer), (0, 0)
 
         def hear(data: bytes) -> None:
             nonlocal usual
             self._unread.append((read, data))
             self._heard_at = time.monotonic()
             self._awaited.discard(source)
-            if not self._awaited or len(data) != usual or kind is Parcel:
-                usual = len(data)
+            if news := len(data) not in usual:
+                usual = len(data), usual[0]
+            if news or not self._awaited or kind is Parcel:
                 self._read()
 
         return hear
@@ -198,7 +199,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
                 self._publish(kind, self._writers[kind](message))
             elif isinstance(message, Parcel):
                 if message.pieces or message.loss or not _too_soon(now, spoke_at):
-                    self._outlets[message.receiver].publish(wire.to_ros(message, self._parcel))
+                    self._outlets[message.receiver].publish(self._writers[kind](message))
             elif isinstance(message, PlayerStatus):
                 self._publish(kind, wire.to_ros(message, self._status))
                 self._health.note(message)

@@ -101,9 +101,10 @@ class Courier:
                 messages += self._unwrap(m, now)
                 continue
             repeat = len(m.earlier) if isinstance(m, Decision) else m.resent or m.outcome
-            if not repeat and m.epoch == self._mail.epoch and (link := self._links.get(m.sender)):
+            link = self._links.get(m.sender)
+            if link and not repeat and m.epoch == self._mail.epoch:
                 self._measure(m, link, missing, now)
-            if repeat or isinstance(m, Decision) or not pieces.is_notice(m):
+            if repeat or not link or isinstance(m, Decision) or not pieces.is_notice(m):
                 messages.append(m)
         return messages
 

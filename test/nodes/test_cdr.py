@@ -57,40 +57,80 @@ def test_rclpy_reads_what_is_written(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_what_rclpy_writes_is_read(kind):
-    read, sent = cdr.reader(kind), list(stream(kind, 1))
+    read, sent = cdr.reader(kind, "é_a"), [replace(message, sender="é_a") for message in stream(kind, 1)]
     for found, expected in zip([read(as_rclpy_sends(message)) for message in sent], sent, strict=True):
         assert_same(found, expected)
 
 
-def test_a_parcel_comes_back_whole_and_its_size_is_known():
+def parcels():
+    """Texts and lengths vary, to move every padding."""
+    rng = np.random.default_rng(2)
+
+    def numbers(*bits):
+        return [int(rng.integers(2**count, dtype=np.uint64)) for count in bits]
+
+    for _ in range(100):
+        game, sender, receiver = ("".join(rng.choice(list("aé_"), rng.integers(1, 9))) for _ in range(3))
+        requests = [
+            Request(*numbers(8, 64, 32, 8), numbers(*[32] * k)) for k in numbers(*[2] * numbers(2)[0])
+        ]
+        parts = [
+            Piece(*numbers(8, 64, 32, 8, 32, 32), rng.random(), rng.bytes(k))
+            for k in numbers(*[4] * numbers(2)[0])
+        ]
+        yield Parcel(game, sender, *numbers(64), receiver, *rng.random(3), requests, parts)
+
+
+def test_parcels_pass_to_and_from_rclpy():
+    for sent in parcels():
+        written = wire.from_ros(deserialize_message(cdr.writer(Parcel)(sent), wire.ROS_TYPES[Parcel]))
+        for found in (written, cdr.reader(Parcel, sent.sender)(as_rclpy_sends(sent))):
+            for part in zip([*found.requests, *found.pieces], [*sent.requests, *sent.pieces], strict=True):
+                assert_same(*part)
+            assert_same(replace(found, requests=(), pieces=()), replace(sent, requests=(), pieces=()))
+
+
+def test_a_spoilt_parcel_raises_nothing_and_a_cut_one_is_none():
+    rng = np.random.default_rng(3)
+    for sent in parcels():
+        read, data = cdr.reader(Parcel, sent.sender), bytearray(cdr.writer(Parcel)(sent))
+        assert read(bytes(data[: rng.integers(4, len(data))])) is None
+        data[rng.integers(4, len(data))] = 255
+        assert isinstance(read(bytes(data)), Parcel | None)
+
+
+@pytest.mark.parametrize(
+    "own", [SOME, Multiplier("game", "rover", 1, 2, 3, 0, True), Parcel("game", "rover", 1, "robot")]
+)
+def test_a_message_in_anothers_name_loses_its_sender(own):
+    read, other = cdr.reader(type(own), "rover"), replace(own, sender="robot")
+    senders = [read(as_rclpy_sends(message)).sender for message in (own, other, other, own)]
+    assert senders == ["rover", "", "", "rover"]
+
+
+def test_the_size_of_a_message_is_known():
     piece = Piece(1, 2, 3, 0, 4, 5, 0.25, bytes(range(256)) * 4)
     sent = Parcel("game", "rover", 7, "robot", 0.1, 2.5, 1.5, [Request(0, 2, 3, 1, [6, 8])], [piece])
-    found = cdr.reader(Parcel)(as_rclpy_sends(sent))
-    for ours, theirs in zip([*found.requests, *found.pieces], [*sent.requests, *sent.pieces], strict=True):
-        assert_same(ours, theirs)
-    assert_same(replace(found, requests=(), pieces=()), replace(sent, requests=(), pieces=()))
     for message in (sent, SOME, Multiplier("game", "rover", 1, 2, 3, 0, True, lam=SOME.x, z=SOME.x)):
         assert pieces.size(message) == pytest.approx(len(as_rclpy_sends(message)), abs=16)
 
 
 def test_a_known_shape_takes_the_short_way():
     """rclpy's arrays can be written to, and those cut from the bytes cannot."""
-    read = cdr.reader(Decision)
+    read = cdr.reader(Decision, "rover")
     assert [read(as_rclpy_sends(SOME)).x.flags.writeable for _ in range(2)] == [True, False]
 
 
-@pytest.mark.parametrize(
-    "change", [{"sender": "robot"}, {"game": "fame"}, {"x": SOME.scale, "scale": SOME.x}]
-)
+@pytest.mark.parametrize("change", [{"game": "fame"}, {"x": SOME.scale, "scale": SOME.x}])
 def test_another_shape_of_the_same_length_is_not_mistaken(change):
-    read, other = cdr.reader(Decision), replace(SOME, **change)
+    read, other = cdr.reader(Decision, "rover"), replace(SOME, **change)
     assert len(as_rclpy_sends(other)) == len(as_rclpy_sends(SOME))
     for message in (SOME, other, SOME):
         assert_same(read(as_rclpy_sends(message)), message)
 
 
 def test_a_big_endian_peer_is_understood():
-    read = cdr.reader(Decision)
+    read = cdr.reader(Decision, "rover")
     values = (5, b"game", 6, b"rover", 1, 2, 3, 0, 2, 1.0, 2.0, 1, 3.0, 0)
     data = bytes(4) + struct.pack(">I8sI8sQQIB3xI4xddI4xdI", *values)
     for sent in (as_rclpy_sends(SOME), data, data):
@@ -98,7 +138,7 @@ def test_a_big_endian_peer_is_understood():
 
 
 def test_cut_off_bytes_are_no_message():
-    read, data = cdr.reader(Decision), as_rclpy_sends(SOME)
+    read, data = cdr.reader(Decision, "rover"), as_rclpy_sends(SOME)
     assert [read(data[:length]) for length in range(4, len(data), 7)] == [None] * len(range(4, len(data), 7))
 
 

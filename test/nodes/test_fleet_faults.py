@@ -161,6 +161,7 @@ def test_malformed_messages_are_dropped_and_counted(rig):
         {"round": 2**32 - 1},
         {"epoch": 2**64 - 1},
         {"sender": "nobody"},
+        {"sender": "a"},  # a neighbour, but this is not its topic
     ]
     publisher = rig.node.create_publisher(msg.Multiplier, fleet.topic("c", "multiplier"), wire.PEER_WRITER)
 

@@ -88,8 +88,8 @@ class ChargingBridge(Bridge):
         self._setpoints = self.create_publisher(Float64, "power_setpoint", wire.LATCHED)
         self._gossip = self.create_publisher(msg.Handover, "gne/handover", wire.PEER_WRITER)
         for peer in self.config.neighbours:
-            topic = wire.topic(fleet, peer, "handover")
-            self.create_subscription(msg.Handover, topic, self._hear_peer, SENSOR)  # the newest says it all
+            topic, hear = wire.topic(fleet, peer, "handover"), partial(self._hear_peer, peer)
+            self.create_subscription(msg.Handover, topic, hear, SENSOR)  # the newest says it all
 
     def destroy_node(self) -> None:
         """Nobody would end the charge once the bridge is gone."""
@@ -226,9 +226,10 @@ class ChargingBridge(Bridge):
         if gossip:
             self._gossip.publish(_to_ros(gossip))
 
-    def _hear_peer(self, message: Any) -> None:
+    def _hear_peer(self, peer: str, message: Any) -> None:
         self._advance()
-        self._handover.receive(_from_ros(message))
+        if message.sender == peer:
+            self._handover.receive(_from_ros(message))
 
     def _hand_over(self) -> None:
         """Acting on a timer, not on every message, makes a busy machine say less, not fall behind."""
