@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gne_ros.game.constraints import Constraint
     from gne_ros.game.costs import PythonCost, QuadraticCost
     from gne_ros.game.errors import InputError
+    from gne_ros.game.fleet import OpenFleet
     from gne_ros.game.game import Game
     from gne_ros.game.player import Player
     from gne_ros.game.result import Result
@@ -30,6 +31,7 @@ __all__ = [
     "Game",
     "InputError",
     "Noise",
+    "OpenFleet",
     "Player",
     "Polytope",
     "PythonCost",
@@ -49,7 +51,18 @@ __all__ = [
 _HOMES = (
     *(
         f"game.{name}"
-        for name in ("errors", "constraints", "sets", "costs", "player", "solver", "totals", "result", "game")
+        for name in (
+            "errors",
+            "constraints",
+            "sets",
+            "costs",
+            "player",
+            "solver",
+            "totals",
+            "result",
+            "fleet",
+            "game",
+        )
     ),
     "simulation.perfect",
     "simulation.faulty",

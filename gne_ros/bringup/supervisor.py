@@ -34,6 +34,7 @@ class Supervisor:
             "OPENBLAS_NUM_THREADS": "1",
             **(os.environ if environment is None else environment),
             "PYTHONUNBUFFERED": "1",
+            "ROS_HOME": str(self.folder / "home"),  # so an open fleet remembers nothing of another run
             "ROS_LOG_DIR": str(self.folder / "ros"),
         }
         self._sweeper = self._shell(_SWEEPER, subprocess.DEVNULL)

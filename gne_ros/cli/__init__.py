@@ -9,7 +9,10 @@ from importlib import import_module
 from gne_ros.cli.enclave import enclave_arguments
 from gne_ros.game.errors import InputError, UserCodeError
 
-_COMMANDS = ("run", "solve", "check", "simulate", "split", "player", "robot", "monitor", "status", "report")
+_COMMANDS = (
+    *("run", "solve", "check", "simulate", "split"),
+    *("player", "robot", "monitor", "status", "remove", "report"),
+)
 _OLDEST_PYTHON = (3, 11)
 
 

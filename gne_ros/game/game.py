@@ -11,9 +11,11 @@ import numpy as np
 
 from gne_ros.game import graphs, local_rows
 from gne_ros.game.bulk import Rows
+from gne_ros.game.charter import charter, fleet_id
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import InputError, check_known
+from gne_ros.game.fleet import OpenFleet, open_rows
 from gne_ros.game.player import Player
 from gne_ros.game.slopes import Relays
 from gne_ros.game.solver import Solver
@@ -26,9 +28,10 @@ _MOST_PLAYERS_LISTED = 500  # totals that are spelled out make edges by the squa
 class Game:
     """Players, the rows that they share, the graph on which they trade prices, and solver settings.
 
-    `multiplier_graph` is "ring", "complete", "path" or "star", a networkx graph, or a list of
+    `multiplier_graph` is "ring", "complete", "path", "star" or "auto", a networkx graph, or a list of
     (name, name) and (name, name, weight). The game holds lists of bounds and ranges as single rows.
-    Without `totals`, they are those that the players add to.
+    Without `totals`, they are those that the players add to. With `fleet`, players may come and go, and the
+    graph is always "auto".
     """
 
     def __init__(
@@ -40,6 +43,7 @@ class Game:
         name: str = "game",
         solver: Solver | None = None,
         totals: Mapping[str, Total] | None = None,
+        fleet: OpenFleet | None = None,
     ) -> None:
         self.name, self._relays_totals = name, True
         # Plain data that a model hands to its robots' bridges and to the monitor, through their files.
@@ -49,6 +53,11 @@ class Game:
         self.players, rows = _by_name(players), Rows(constraints)
         if not self.players:
             raise InputError("a game needs at least one player", "players")
+        if not isinstance(fleet, OpenFleet | None):
+            raise InputError(f"expected OpenFleet(lease), found {fleet!r}", "fleet")
+        self.fleet = fleet and (
+            fleet if fleet.founders is not None else replace(fleet, founders=self.players)
+        )
         for row in rows.single.values():
             try:
                 local_rows.check_names(row, self.players)
@@ -65,10 +74,15 @@ class Game:
                 self._check_reads(player)
             except InputError as error:
                 raise error.under("players", player.name) from None
-        self.constraints = local_rows.resolved(rows.single, self.players)
+        if fleet:
+            self.constraints = tuple(open_rows(rows.single, rows.origin).values())
+        else:
+            self.constraints = local_rows.resolved(rows.single, self.players)
         self._equal_shares = [self._equal_share(row, rows.origin[row.name]) for row in self.constraints]
         try:
             self.multiplier_graph = graphs.multiplier_graph(list(self.players), multiplier_graph)
+            if fleet:
+                self.multiplier_graph = graphs.multiplier_graph(list(self.players), "auto")
         except InputError as error:
             raise error.under("multiplier_graph") from None
         local_rows.link(self.multiplier_graph, self.constraints)
@@ -129,7 +143,7 @@ class Game:
     def player_config(self, name: str, game_id: str = "") -> PlayerConfig:
         player = self.as_played(name)
         return PlayerConfig(
-            game_id=game_id or self.name,
+            game_id=game_id or self._id(),
             fleet_size=len(self.players),
             player=replace(player, share=self.shares(name)),
             constraints=self.constraints,
@@ -137,12 +151,14 @@ class Game:
             neighbours={j: edge["weight"] for j, edge in self.multiplier_graph[name].items()},
             solver=self.solver,
             totals=self.relays.of(name),
+            fleet=self.fleet,
+            fleet_name=self.name if self.fleet else "",
         )
 
     def topology(self, game_id: str = "") -> Topology:
         unlisted = len(self.relayed) < len(self.totals) and len(self.players) > _MOST_PLAYERS_LISTED
         return Topology(
-            game_id=game_id or self.name,
+            game_id=game_id or self._id(),
             name=self.name,
             sizes={name: player.size for name, player in self.players.items()},
             constraints=self.constraints,
@@ -150,12 +166,20 @@ class Game:
             interference_edges=None if unlisted else tuple(self.interference_graph().edges),
             solver=self.solver,
             totals={name: total.size for name, total in self.relayed.items()},
+            fleet=self.fleet,
         )
+
+    def _id(self) -> str:
+        if not self.fleet:
+            return self.name
+        return fleet_id(charter(self.name, self.constraints, self.relayed, self.solver, self.fleet))
 
     def _reads(self, player: Player) -> dict[str, int]:
         return {j: self.players[j].size for j in player.cost.neighbours() if j not in self.totals}
 
     def _check_method(self) -> None:
+        if self.fleet and self.solver.method != "auto" and self.totals.keys() - {DIRECT}:
+            raise InputError("only auto relays totals, as an open fleet must", "solver", "method")
         for name in self.totals if self.solver.method != "auto" else ():
             for player in self.players.values():
                 if name in player.cost.neighbours() and not isinstance(player.cost, QuadraticCost):

@@ -7,8 +7,15 @@ import networkx as nx
 
 from gne_ros.game.arrays import number
 from gne_ros.game.errors import InputError
+from gne_ros.game.fleet import auto_edges
 
-SHAPES = {"ring": nx.cycle_graph, "complete": nx.complete_graph, "path": nx.path_graph, "star": nx.star_graph}
+SHAPES = {
+    "ring": nx.cycle_graph,
+    "complete": nx.complete_graph,
+    "path": nx.path_graph,
+    "star": nx.star_graph,
+    "auto": auto_edges,
+}
 
 
 def multiplier_graph(names: Sequence[str], given: "str | nx.Graph | Iterable[Sequence[Any]]") -> nx.Graph:

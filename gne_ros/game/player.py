@@ -14,9 +14,10 @@ from gne_ros.game.errors import InputError, UserCodeError
 from gne_ros.game.sets import Box, ConvexSet
 
 NAME_PATTERN = r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}"
+ABSENT = ("hold", "release", "zero")
 
 
-def check_name(name: object, *key: str) -> None:
+def check_name(name: object, *key: str | int) -> None:
     """A player's name is also its ROS namespace, so it keeps to ROS's rules."""
     if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
         mended = re.sub(r"[^A-Za-z0-9]+", "_", str(name)).strip("_")[:90]
@@ -52,6 +53,9 @@ class Player:
 
     The player faces price / `priority`. That is the same as a cost so many times as large, so `cost` holds
     that product, and nothing that solves a game need know of priorities. `cost.stated()` is as given.
+
+    While it is `absent` from an open fleet, it is taken to `hold` its last decision; or to `release` that for
+    its `fallback`, projected onto the set; or to go to `zero`, whatever the set.
     """
 
     name: str
@@ -63,6 +67,8 @@ class Player:
     start: Any = 0.0
     priority: float = 1.0
     adds: Mapping[str, Any] = field(default_factory=dict)
+    absent: str = ABSENT[0]
+    fallback: Any = None
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -76,6 +82,12 @@ class Player:
             "priority": number(self.priority, "priority"),
             "adds": {total: block(b, None, size, "adds", total) for total, b in self.adds.items()},
         }
+        if self.absent not in ABSENT:
+            raise InputError(f"expected one of {', '.join(ABSENT)}, found {self.absent!r}", "absent")
+        if self.fallback is not None:
+            if self.absent != "release":
+                raise InputError("only a player with `absent: release` has one", "fallback")
+            checked["fallback"] = vector(self.fallback, size, "fallback", spread=True)
         if checked["priority"] <= 0:
             raise InputError(f"must be above 0, found {checked['priority']:g}", "priority")
         for key, kind in (("cost", Cost), ("set", ConvexSet)):
@@ -92,6 +104,12 @@ class Player:
 
     def project(self, x: Array) -> Array:
         return self._guarded("projection", self.set.project, (self.size,), x)
+
+    def released(self) -> Array | None:
+        """What it acts on when it is cut off from an open fleet, unless it holds."""
+        if self.absent == "release":
+            return self.project(np.zeros(self.size) if self.fallback is None else self.fallback)
+        return None if self.absent == "hold" else np.zeros(self.size)
 
     def value(self, x: Array, others: Others) -> float | None:
         return self._guarded("cost", self.cost.level, (), x, others)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from gne_ros.game.constraints import Constraint
+from gne_ros.game.fleet import OpenFleet
 from gne_ros.game.player import Player
 from gne_ros.game.solver import Solver
 from gne_ros.game.totals import Relayed, priced
@@ -22,6 +23,8 @@ class PlayerConfig:
     neighbours: Mapping[str, float]  # multiplier neighbour -> edge weight
     solver: Solver  # never holds the word "theorem": see methods.paper.theorem.with_theorem_steps
     totals: Mapping[str, Relayed] = field(default_factory=dict)  # every player relays all of them
+    fleet: OpenFleet | None = None  # with its founders. `fleet_size` and `neighbours` then mean nothing
+    fleet_name: str = ""
 
     @cached_property
     def priced(self) -> tuple[Constraint, ...]:
@@ -41,3 +44,4 @@ class Topology:
     interference_edges: tuple[tuple[str, str], ...] | None  # (read, reader); None if too many to list
     solver: Solver
     totals: Mapping[str, int] = field(default_factory=dict)  # those that are relayed -> size
+    fleet: OpenFleet | None = None  # `sizes` and the edges are then only those of the scenario

@@ -9,7 +9,8 @@ Powers are in watts, energies in watt-hours and times in seconds.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -111,4 +112,5 @@ def model(
         )
     urgency = 2 * float(np.abs(price).max() + 2 * price_rise + wear)
     settings = {name: {"model": "charging", **vars(c), "urgency": urgency} for name, c in chargers.items()}
-    return Model(players, [Constraint(row, "max", site_limit) for row in rows], graph, settings=settings)
+    limits, unplug = [Constraint(row, "max", site_limit) for row in rows], partial(replace, absent="zero")
+    return Model(players, limits, graph, settings=settings, release=unplug)

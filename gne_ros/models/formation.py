@@ -10,7 +10,7 @@ Lengths are in metres.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,4 +71,8 @@ def model(
         given = {key: np.array(value).tolist() for key, value in vars(mover).items() if value is not None}
         settings[name] = {"model": "formation", **given}
     shown = {"model": "formation", "frame": frame, "links": [list(link) for link in links]}
-    return Model(players, rows, list(links), settings=settings, monitor_settings=shown)
+    return Model(players, rows, list(links), settings, shown, release=_going_home, missing="unlinked")
+
+
+def _going_home(player: Player) -> Player:
+    return replace(player, absent="release", fallback=player.start)

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from gne_ros.nodes.wire import text
-from gne_ros.protocol.messages import PlayerStatus, State
+from gne_ros.protocol.messages import Members, PlayerStatus, State
 
 _DROP_WARNINGS = 10.0  # seconds between warnings of dropped messages
 _LEVELS = {
@@ -27,6 +27,21 @@ class Health:
         self._logged: tuple[object, ...] = ()
         self._dropped = 0
         self._next_drop_warning = 0.0
+        self._membership: dict[str, str] = {}
+
+    def note_members(self, members: Members) -> None:
+        """Of an open fleet."""
+        held = (
+            f"{row} {amount:g}" for row, amount in zip(members.rows, members.reserved, strict=True) if amount
+        )
+        membership = {
+            "members": ", ".join(members.members),
+            "absent": ", ".join(f"{absentee.name} ({absentee.rule})" for absentee in members.absent),
+            "reserved": ", ".join(held),
+        }
+        if membership != self._membership:
+            self._membership = membership
+            self._node.get_logger().info(text("; ".join(f"{k}: {v}" for k, v in membership.items() if v)))
 
     def note(self, status: PlayerStatus) -> None:
         """If this status is news, log it and publish it at once."""
@@ -62,6 +77,7 @@ class Health:
                 "round": status.round,
                 "residual": f"{status.residual:.3g}",
                 "dropped": status.dropped,
+                **self._membership,
             }
             entry.values = [KeyValue(key=key, value=text(str(value))) for key, value in values.items()]
         self._message.header.stamp = self._node.get_clock().now().to_msg()

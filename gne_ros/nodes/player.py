@@ -26,7 +26,7 @@ from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.mailbox import Source
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, Parcel, PlayerStatus, State
-from gne_ros.scenario.topics import heard, published
+from gne_ros.scenario.topics import Topic, heard, published
 
 _HEARTBEAT = 1.0  # seconds between diagnostics
 _HOLD = 10  # times the lag
@@ -47,7 +47,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
         self.config = config
         self.machine: PlayerMachine | None = None
         self._session = 0
-        self._unread: list[tuple[Callable[[bytes], Any], bytes]] = []
+        self._unread: list[tuple[Callable[[Any], Any], Any]] = []
         self._awaited: set[Source] = set()  # what must yet join those to complete the exchange
         self._spoke_at = self._heard_at = 0.0
         self._exchange: tuple[int, ...] = ()  # of the last decision sent
@@ -62,20 +62,14 @@ class PlayerNode(RoamingNode, LifecycleNode):
             self.trigger_activate()
 
     def _join(self, fleet: str) -> None:
-        config = self.config
-        self._outlets = {
-            topic.receiver or topic.kind: self.create_publisher(
-                wire.ROS_TYPES[topic.kind], f"gne/{topic.name}", _QOS.get(topic.kind, wire.PEER_WRITER)
-            )
-            for topic in published(config)
-        }
+        config, self._fleet = self.config, fleet
+        self._outlets: dict[type | str, Any] = {}  # by the kind of message, or by a parcel's receiver
+        self._ears: dict[Topic, Any] = {}
+        self._wired: PlayerConfig | None = None
+        self._connect(self._wiring())
         self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier, Parcel)}
         for kind, last in self._latched.items():
             self._outlets[kind].publish(last)
-        for topic in heard(config):
-            name, hear = wire.topic(fleet, topic.sender, topic.name), self._ear(topic.kind, topic.sender)
-            qos = _QOS.get(topic.kind, wire.PEER_READER)
-            self.create_subscription(wire.ROS_TYPES[topic.kind], name, hear, qos, raw=True)
         self.create_service(srv.Change, "gne/change", self._change)
 
         self._health = Health(
@@ -88,10 +82,42 @@ class PlayerNode(RoamingNode, LifecycleNode):
         self._alarm = Alarm(self, self._wake)
         self._alarm.set(0.0)
 
+    def _wiring(self) -> PlayerConfig:
+        return self.config
+
+    def _connect(self, config: PlayerConfig) -> None:
+        """Have the topics of these neighbours, and no others."""
+        if config is self._wired:
+            return
+        self._wired, spoken = config, {topic.receiver or topic.kind: topic for topic in published(config)}
+        for key in self._outlets.keys() - spoken.keys():
+            self.destroy_publisher(self._outlets.pop(key))
+        for topic in self._ears.keys() - {*heard(config)}:
+            self.destroy_subscription(self._ears.pop(topic))
+        for key, topic in spoken.items():
+            if key not in self._outlets:
+                qos = _QOS.get(topic.kind, wire.PEER_WRITER)
+                self._outlets[key] = self.create_publisher(
+                    wire.ROS_TYPES[topic.kind], f"gne/{topic.name}", qos
+                )
+        for topic in heard(config):
+            if topic not in self._ears:
+                name, hear = (
+                    wire.topic(self._fleet, topic.sender, topic.name),
+                    self._ear(topic.kind, topic.sender),
+                )
+                qos = _QOS.get(topic.kind, wire.PEER_READER)
+                self._ears[topic] = self.create_subscription(
+                    wire.ROS_TYPES[topic.kind], name, hear, qos, raw=True
+                )
+
+    def _new_machine(self) -> PlayerMachine:
+        return PlayerMachine(self.config, self._session, time.monotonic())
+
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         self._session = random.SystemRandom().getrandbits(63)  # whatever a user's module has seeded
         try:
-            self.machine = PlayerMachine(self.config, self._session, time.monotonic())
+            self.machine = self._new_machine()
         except Exception as error:  # rclpy would swallow it without a word
             self.get_logger().error(wire.text(f"cannot be configured: {error}"))
             return TransitionCallbackReturn.FAILURE
@@ -257,6 +283,8 @@ def player_nodes(
     A `lean` node has no service but `gne/change`. Every process discovers every endpoint of the domain, and
     ROS's own services are most of a node's.
     """
+    from gne_ros.nodes.member import MemberNode  # which builds on this module
+
     nodes = []
     for config in configs:
         fleet, keywords = place(config.player.name, ros_args, alone=len(configs) == 1)
@@ -266,5 +294,5 @@ def player_nodes(
                 start_parameter_services=False,
                 parameter_overrides=[Parameter("start_type_description_service", value=False)],
             )
-        nodes.append(PlayerNode(config, fleet, **keywords))
+        nodes.append((MemberNode if config.fleet else PlayerNode)(config, fleet, **keywords))
     return nodes

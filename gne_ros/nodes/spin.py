@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
@@ -23,12 +24,14 @@ from gne_ros.nodes import crash
 from gne_ros.nodes.addresses import addresses, prepare_middleware
 from gne_ros.nodes.refusal import explained
 from gne_ros.nodes.roaming import RoamingNode
+from gne_ros.protocol.membership.peers import LINGER
 
 Build = Callable[[], Sequence[Node]]
 
 _GRACE = 4.0  # seconds that a callback may hold up the exit after a signal
 _LONG = 3600.0  # seconds
 _LOOK = 1.0  # seconds between looks at the host's addresses
+_GLANCE = 0.1  # seconds
 _NAMESPACE_RULE = re.compile(r"(?:(\w+):)?__ns:=(.*)")
 
 _endings: list[Callable[[int], None]] = []
@@ -91,10 +94,19 @@ class _Ros:
 
     def close(self) -> None:
         if rclpy.ok():
+            self._linger()
             self.executor.shutdown()
         for node in self.nodes:
             node.destroy_node()
         rclpy.try_shutdown()
+
+    def _linger(self) -> None:
+        """Let the players of an open fleet say that they leave, and vote on that."""
+        departures = [node.depart for node in self.nodes if hasattr(node, "depart")]
+        end, is_needed = time.monotonic() + LINGER, bool(departures)
+        while is_needed and time.monotonic() < end:
+            is_needed = sum(depart() for depart in departures) > 0
+            crash.guarded(self.executor.spin_until_future_complete)(Future(), _GLANCE)
 
 
 @contextmanager

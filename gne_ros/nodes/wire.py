@@ -13,13 +13,17 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from gne_ros import msg, srv
 from gne_ros.game.arrays import EMPTY
 from gne_ros.protocol.messages import (
+    Absentee,
     Decision,
     Equilibrium,
+    Lease,
+    Lineup,
+    Members,
     Multiplier,
-    Outgoing,
     Parcel,
     Piece,
     PlayerStatus,
+    Presence,
     Request,
 )
 
@@ -33,6 +37,10 @@ PEER_READER = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 PARCELS = QoSProfile(
     depth=256, reliability=ReliabilityPolicy.BEST_EFFORT
 )  # a tally's pieces come all at once
+# The next hello makes up for a lost one, unless they have so many packets that hardly any comes whole.
+LARGE_HELLOS = QoSProfile(depth=16)
+LEASES = QoSProfile(depth=1)  # not latched: its seconds count from now
+FLEET_READER = QoSProfile(depth=256, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # of a topic that all latch
 
 ROS_TYPES: dict[type, Any] = {
     Decision: msg.Decision,
@@ -42,6 +50,7 @@ ROS_TYPES: dict[type, Any] = {
     Piece: msg.Piece,
     PlayerStatus: msg.PlayerStatus,
     Equilibrium: msg.Equilibrium,
+    **{kind: getattr(msg, kind.__name__) for kind in (Presence, Members, Absentee, Lineup, Lease)},
 }
 
 
@@ -50,7 +59,7 @@ def topic(fleet: str, player: str, name: str) -> str:
     return "/" + "/".join(part for part in (fleet.strip("/"), player, "gne", name) if part)
 
 
-def to_ros(message: Outgoing | Request | Piece, into: Any = None) -> Any:
+def to_ros(message: Any, into: Any = None) -> Any:
     """The ROS form of a message. To fill an old one, `into`, is cheaper than to make one."""
     kind = type(message)
     if into is None:
@@ -104,7 +113,7 @@ def layout(kind: type) -> list[tuple[str, str]]:
     return [(field.name, ros_types[field.name]) for field in fields(kind)]
 
 
-_PARTS = ("sequence<gne_ros/Request>", "sequence<gne_ros/Piece>")
+_PARTS = ("sequence<gne_ros/Request>", "sequence<gne_ros/Piece>", "sequence<gne_ros/Absentee>")
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "sequence<double>": lambda values: np.frombuffer(values) if values else EMPTY,
     "sequence<uint8>": bytes,

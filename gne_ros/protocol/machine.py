@@ -45,6 +45,7 @@ from numpy.typing import ArrayLike
 
 from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.errors import UserCodeError
+from gne_ros.game.player import Player
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import Overflow
 from gne_ros.protocol.courier import Courier
@@ -79,8 +80,8 @@ def _by_verdict(message: Multiplier) -> bool:
 class PlayerMachine:
     """Call `tick` first, and again whenever `deadline` has come. Send whatever a call returns."""
 
-    def __init__(self, config: PlayerConfig, session: int, now: float) -> None:
-        self._config, self._session = config, session
+    def __init__(self, config: PlayerConfig, session: int, now: float, first_epoch: int = 1) -> None:
+        self._config, self._session, self._first_epoch = config, session, first_epoch
         self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
         self._courier = Courier(config, session, self._mail)
         self._figures = layouts(len(config.priced), config.fleet_size).figures
@@ -129,12 +130,23 @@ class PlayerMachine:
 
     def change(self, values: Mapping[str, ArrayLike], now: float) -> int:
         """Accept a live change or raise InputError. Returns the revision that a commit will reach."""
-        first = not self._terms.waiting
-        revision = self._terms.accept(values, now)
-        if first:
+        self._expect_change(now)
+        return self._terms.accept(values, now)
+
+    def restate(self, player: Player, now: float) -> int:
+        """Like `change`, with a whole player that reads the same neighbours."""
+        self._expect_change(now)
+        return self._terms.restate(player, now)
+
+    def _expect_change(self, now: float) -> None:
+        if not self._terms.waiting:
             self._changed_at = now
         self.deadline = now
-        return revision
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the epoch has ended, and no change waits for the next."""
+        return bool(self._outcome) and not self._terms.waiting
 
     def pause(self, now: float) -> None:
         self._paused, self.deadline = True, now
@@ -147,7 +159,7 @@ class PlayerMachine:
         if not self._paused:
             try:
                 if self._mail.epoch == 0:
-                    self._open(1)
+                    self._open(self._first_epoch)
                 if message:
                     missing = len(self._mail.missing)
                     self._hear(message)

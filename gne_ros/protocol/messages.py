@@ -162,5 +162,68 @@ class Equilibrium:
     bounds: Array  # the bound of each row in this epoch
 
 
+@dataclass(slots=True, eq=False)
+class Presence:
+    """A hello of an open fleet, as membership/codec.py packs it."""
+
+    sender: str
+    layout: int  # uint32
+    data: bytes
+
+
+@dataclass(slots=True, eq=False)
+class Absentee:
+    name: str
+    rule: str  # hold or release
+    x: Array  # its held decision, or its fallback
+    reserved: Array  # of each row
+
+
+@dataclass(slots=True, eq=False)
+class Members:
+    """Who belongs to an open fleet. Of one `origin`, the highest `number` holds."""
+
+    game: str
+    sender: str
+    origin: int  # uint64, drawn when the fleet was founded
+    number: int  # uint64, of the view
+    epoch: int  # uint64, of the last commit by then
+    members: Sequence[str]
+    absent: Sequence[Absentee]
+    rows: Sequence[str]
+    bounds: Array
+    reserved: Array  # for all absentees together
+
+    def prevails_over(self, other: "Members | None") -> bool:
+        """For a listener that hears every player. Of two fleets in one namespace, it keeps the larger."""
+        if other and (self.game, self.origin) != (other.game, other.origin):
+            return self.sender == other.sender or len(self.members) >= len(other.members)
+        return not other or self.number > other.number
+
+
+@dataclass(slots=True, eq=False)
+class Lineup:
+    """Who solves in an open fleet from one epoch on, newcomers included."""
+
+    game: str
+    sender: str
+    first_epoch: int  # uint64
+    players: Sequence[str]
+    sizes: Sequence[int]  # uint32[]
+    absent: Sequence[str]
+    reserved: Array
+
+
+@dataclass(slots=True, eq=False)
+class Lease:
+    """For how many more seconds hardware may act on the commit of a player that releases."""
+
+    game: str
+    sender: str
+    session: int  # uint64
+    seconds: float
+    fallback: Array
+
+
 Incoming = Decision | Multiplier | Parcel
 Outgoing = Incoming | PlayerStatus | Equilibrium

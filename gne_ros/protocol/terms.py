@@ -25,6 +25,7 @@ from gne_ros.game.bulk import rows_named
 from gne_ros.game.constraints import signs
 from gne_ros.game.errors import InputError, check_known
 from gne_ros.game.local_rows import check_keeps, equal_part
+from gne_ros.game.player import Player
 from gne_ros.game.totals import check_player
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
@@ -100,11 +101,16 @@ class Terms:
         check_player(player, self.config.totals)
         if why := player.cost.concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
+        self.restate(player, now)
+        self._order(bounds)
+        return self._accepted
+
+    def restate(self, player: Player, now: float) -> int:
+        """Take a whole player in place of the last, unchecked. Returns the revision that will reflect it."""
         before, after = (own_shares(replace(self.config, player=p)) for p in (self._next, player))
         self._next, self._accepted = player, self._accepted + 1
         self._accepted_at = nextafter(max(now, self._accepted_at), inf)  # after all that came before
         self._shift(after - before)
-        self._order(bounds)
         return self._accepted
 
     def _shift(self, amounts: Array) -> None:

@@ -28,7 +28,7 @@ _OWN_FUNCTIONS = {
     (_RATE_CONTROL, "gradient"): "7101d581729fe70faa2cd5f434ce4626ea9cd126dbdc58e874dd50ff73d0a8bf",
 }
 # Fields that count only where they are used, so that games without them keep their ids.
-_OPTIONAL = ("A_eq", "b_eq", "priority", "among", "adds")
+_OPTIONAL = ("A_eq", "b_eq", "priority", "among", "adds", "absent", "fallback")
 
 
 def _counts(part: Any, field: Field[Any]) -> bool:

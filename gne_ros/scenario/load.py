@@ -7,8 +7,10 @@ from typing import Any
 
 from gne_ros.game.bulk import Rows
 from gne_ros.game.errors import InputError
+from gne_ros.game.fleet import OpenFleet
 from gne_ros.game.game import Game
 from gne_ros.game.graphs import SHAPES
+from gne_ros.game.player import ABSENT
 from gne_ros.models import Model
 from gne_ros.scenario import sections
 from gne_ros.scenario.code import Library
@@ -44,6 +46,9 @@ SCENARIO = section(
     r"^x-|^\$schema$",
     version=VERSION_KEY,
     name=TEXT.optional(None),
+    fleet=section(**sections.FLEET_KEYS, absent=sections.ABSENT_KEY.about("For the players that state none"))
+    .optional(None)
+    .about("Opens the fleet: players may join, leave and die"),
     totals=sections.TOTALS,
     constraints=sections.CONSTRAINTS,
     players=players(section(**sections.PLAYER_KEYS)).optional(None),
@@ -86,7 +91,14 @@ def load(scenario: str | os.PathLike[str]) -> Game:
             raise InputError(cause, "multiplier_graph")
         if spec.multiplier_graph is not None:
             model = replace(model, graph=spec.multiplier_graph)
-        return model.game(path.stem if spec.name is None else spec.name, spec.solver)
+        name = path.stem if spec.name is None else spec.name
+        if not spec.fleet:
+            return model.game(name, spec.solver)
+        keys = {"missing": model.missing, **vars(spec.fleet)}
+        model = model.opened(keys.pop("absent", ABSENT[0]))
+        with at("fleet"):
+            fleet = OpenFleet(**keys)
+        return model.game(name, spec.solver, fleet)
 
 
 def _written_out(spec: Spec, library: Library) -> Model:
@@ -95,8 +107,8 @@ def _written_out(spec: Spec, library: Library) -> Model:
     sections.check_room(
         {("players", name): own for name, own in spec.players.items()}, Rows(spec.constraints), spec.totals
     )
-    made = []
+    made, default = [], getattr(spec.fleet, "absent", ABSENT[0])
     for name, own in spec.players.items():
         with at("players", name):
-            made.append(sections.player(name, own, library))
-    return Model(made, spec.constraints, totals=spec.totals)
+            made.append(sections.player(name, Spec(**{"absent": default, **vars(own)}), library))
+    return Model(made, spec.constraints, totals=spec.totals, absent={own.name: own.absent for own in made})

@@ -1,6 +1,7 @@
 """The keys under a scenario's `model:`. To add a model, declare its keys and list them in `MODEL`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import inf
 
 from gne_ros.game import arrays
@@ -21,6 +22,7 @@ from gne_ros.scenario.kinds import (
     whole,
 )
 from gne_ros.scenario.limits import MOST_ENTRIES, MOST_PLAYERS, MOST_ROWS
+from gne_ros.scenario.sections import ABSENT_KEY
 from gne_ros.scenario.values import is_list
 
 _MOST_SLOTS = 288  # a day, five minutes at a time
@@ -177,9 +179,13 @@ def _charging(spec: Spec) -> Model:
                 cause = f"the robot needs {need:.4g} Wh, but at max_power it gets only {most:.4g} Wh by then"
                 raise InputError(cause, "deadline")
     (price,) = spread(spec, spec.slots, "price")
-    return charging.model(
-        chargers, site_limit=spec.site_limit, price=price, price_rise=spec.price_rise, wear=spec.wear
+    return _with_rules(
+        charging.model(chargers, spec.site_limit, price, spec.price_rise, spec.wear), spec.robots
     )
+
+
+def _with_rules(model: Model, robots: Mapping[str, Spec]) -> Model:
+    return replace(model, absent={name: own.absent for name, own in robots.items() if hasattr(own, "absent")})
 
 
 _CHARGING = section(
@@ -189,7 +195,7 @@ _CHARGING = section(
     price=vector().optional(0.1),
     price_rise=_POSITIVE.optional(0.1),
     wear=_AMOUNT.optional(0.05),
-    robots=players(section(**CHARGER_KEYS)),
+    robots=players(section(**CHARGER_KEYS, absent=ABSENT_KEY)),
 ).then(_charging)
 _RANDOM_CHARGING = section(players=_COUNT, slots=whole(1, _MOST_SLOTS).optional(24), seed=_SEED)
 
@@ -208,7 +214,9 @@ def mover(robot: Spec, frame: str) -> formation.Mover:
 
 def _formation(spec: Spec) -> Model:
     movers = {name: mover(robot, spec.frame) for name, robot in spec.robots.items()}
-    return formation.model(movers, _links(spec, list(movers)), spec.cohesion, spec.frame)
+    return _with_rules(
+        formation.model(movers, _links(spec, list(movers)), spec.cohesion, spec.frame), spec.robots
+    )
 
 
 def _links(spec: Spec, names: list[str]) -> dict[tuple[str, str], float]:
@@ -239,7 +247,7 @@ _FORMATION = section(
     range=_POSITIVE.about("Metres"),
     cohesion=_AMOUNT.optional(0.1),
     links=EDGES.optional(None),
-    robots=players(section(**MOVER_KEYS)),
+    robots=players(section(**MOVER_KEYS, absent=ABSENT_KEY)),
 ).then(_formation)
 
 MODEL = variants(

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from gne_ros.game.bulk import Rows
+from gne_ros.game.charter import charter, fleet_id
 from gne_ros.game.constraints import USERS, Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import InputError
+from gne_ros.game.fleet import OpenFleet, open_rows
 from gne_ros.game.local_rows import check_keeps
 from gne_ros.game.player import Player, check_name
 from gne_ros.game.solver import Solver, TheoremSteps, without_unset
@@ -40,6 +42,9 @@ _SIZES = named(sections.SIZE, check=check_name).optional({})
 _COMMON = {
     "version": VERSION_KEY,
     "game": TEXT,
+    "fleet": section(**sections.FLEET_KEYS)
+    .then(lambda spec: OpenFleet(**{"founders": (), **vars(spec)}))
+    .optional(None),
     "totals": sections.RELAYED,
     "constraints": sections.CONSTRAINTS,
     "solver": sections.SOLVER.then(_without_theorem),
@@ -47,7 +52,7 @@ _COMMON = {
 }
 _PLAYER_FILE = section(
     **_COMMON,
-    fleet_size=whole(1, MOST_PLAYERS),
+    fleet_size=whole(1, MOST_PLAYERS).optional(None),
     player=section(name=TEXT, **sections.PLAYER_KEYS),
     reads=_SIZES,
     neighbours=NAMES.then(lambda names: dict.fromkeys(names, 1.0))
@@ -101,7 +106,7 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
             )
             check_player(player, spec.totals)
         for row in (single := tuple(rows.single.values())):
-            if row.among == USERS:
+            if row.among == USERS and not spec.fleet:
                 cause = "one player's file cannot tell who those are. List them, as `gne split` does"
                 raise InputError(cause, "constraints", rows.origin[row.name], "among")
             if row.bound is None and row.name not in player.share and name in (row.among or [name]):
@@ -110,6 +115,12 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
         with at("player"):
             check_keeps(player, rows.single)
         reads = _reads(spec.reads, player, spec.totals)
+        if spec.fleet:
+            identity, single = _open(spec, rows)
+            totals, fleet = spec.totals, spec.fleet
+            return PlayerConfig(identity, 1, player, single, reads, {}, spec.solver, totals, fleet, spec.game)
+        if fleet_size is None:
+            raise InputError("this key is required, and missing", "fleet_size")
         with at("neighbours"):
             _check_neighbours(spec.neighbours, name, fleet_size)
         if (count := len({name, *reads, *spec.neighbours})) > fleet_size:
@@ -129,10 +140,17 @@ def load_monitor(path: str | os.PathLike[str]) -> Topology:
         edges = tuple((a, b, *(weight or [1.0])) for a, b, *weight in view.multiplier_edges or ())
         reads = None if view.interference_edges is None else tuple(e[:2] for e in view.interference_edges)
         identity, name = game_id(spec.game, len(view.sizes), rows, spec.solver, spec.totals), view.name
+        if spec.fleet:
+            identity, rows = _open(spec, Rows(spec.constraints))
+        name = spec.game if name is None else name
         sizes = {key: total.size for key, total in spec.totals.items()}
-        return Topology(
-            identity, spec.game if name is None else name, view.sizes, rows, edges, reads, spec.solver, sizes
-        )
+        return Topology(identity, name, view.sizes, rows, edges, reads, spec.solver, sizes, spec.fleet)
+
+
+def _open(spec: Spec, rows: Rows) -> tuple[str, tuple[Constraint, ...]]:
+    """An open fleet's id and rows."""
+    ordered = tuple(open_rows(rows.single, rows.origin).values())
+    return fleet_id(charter(spec.game, ordered, spec.totals, spec.solver, spec.fleet)), ordered
 
 
 def load_settings(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -63,10 +63,11 @@ def _scenario(game: Game, folder: Path) -> dict[str, Any]:
     return {
         "version": VERSION,
         "name": game.name,
+        **write.fleet(game.fleet),
         **write.totals(totals),
         "constraints": write.constraints(game.constraints),
         "players": players,
-        "multiplier_graph": {"edges": edges},
+        "multiplier_graph": {"type": "auto"} if game.fleet else {"edges": edges},
         "solver": write.solver(game.solver),
     }
 

@@ -10,7 +10,8 @@ from gne_ros.game.bulk import Rows
 from gne_ros.game.constraints import USERS, Constraint
 from gne_ros.game.costs import PythonCost, QuadraticCost
 from gne_ros.game.errors import InputError
-from gne_ros.game.player import Player
+from gne_ros.game.fleet import MISSING
+from gne_ros.game.player import ABSENT, Player
 from gne_ros.game.sets import Ball, BoundedTotal, Box, Polytope, PythonSet, Simplex
 from gne_ros.game.solver import METHODS, Noise, Solver, Steps, TheoremSteps
 from gne_ros.game.totals import Relayed, Total
@@ -81,6 +82,16 @@ _SET = _typed(
 )
 
 SIZE = whole(1, MOST_SIZE)
+ABSENT_KEY = (
+    choice(*ABSENT).optional().about("What an open fleet counts on while it is away; hold by default")
+)
+FLEET_KEYS = {  # the arguments of OpenFleet
+    "lease": NUMBER.about("Seconds of silence after which a player is absent"),
+    "founders": NAMES.optional().about(
+        "More than half must meet to start from nothing; these players by default"
+    ),
+    "missing": choice(*MISSING).optional().about("How a cost reads a player that is not in the fleet"),
+}
 PLAYER_KEYS = {  # the arguments of Player
     "size": SIZE.about("How many numbers the player decides"),
     "cost": _COST.defined("cost"),
@@ -97,6 +108,8 @@ PLAYER_KEYS = {  # the arguments of Player
     "adds": named(MATRIX)
     .optional({})
     .about("Its part of each total: a matrix, or a number times the identity"),
+    "absent": ABSENT_KEY,
+    "fallback": VECTOR.optional().about("With release. Projected onto the set; zero by default"),
 }
 
 

@@ -43,9 +43,10 @@ def split(
     With `secure_in`, the fleet's absolute namespace, there is an SROS 2 policy too.
     """
     folder = Path(folder)
-    label = f"{game.name}-{fingerprint(game)}"
+    label = game.name if game.fleet else f"{game.name}-{fingerprint(game)}"
     game = with_theorem_steps(game)
-    head = {"version": VERSION, "game": label}
+    head = {"version": VERSION, "game": label, **write.fleet(game.fleet)}
+    size = {} if game.fleet else {"fleet_size": len(game.players)}
     public = {"constraints": write.constraints(game.constraints), "solver": write.solver(game.solver)}
     paths = {name: folder / f"{name}.yaml" for name in game.players}
     monitor = folder / MONITOR_FILE
@@ -64,7 +65,7 @@ def split(
         with tempfile.TemporaryDirectory(dir=folder, prefix=".split-") as staging:
             for name, path in paths.items():
                 own, functions = _player(game, name, portable)
-                _write(Path(staging, path.name), head | {"fleet_size": len(paths)} | public | own)
+                _write(Path(staging, path.name), head | size | public | own)
                 used += functions
                 carried.append(own.get("code", {}))
             _write(Path(staging, MONITOR_FILE), head | public | _monitor(game))
@@ -77,7 +78,16 @@ def split(
     except OSError as error:
         cause = "it is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{folder}: cannot write here: {cause}") from None
-    return Files(paths, monitor, _notes(used, carried, stale), rights)
+    return Files(paths, monitor, (*_notes(used, carried, stale), *_founding(game)), rights)
+
+
+def _founding(game: Game) -> list[str]:
+    if not (game.fleet and len(game.fleet.founders) == 1):
+        return []
+    return [
+        f"{game.fleet.founders[0]} founds the fleet by itself if it hears none at its first start. "
+        "For a robot that must only join, write `founders: []` under `fleet`."
+    ]
 
 
 def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list[Code]]:
@@ -98,10 +108,12 @@ def _player(game: Game, name: str, portable: bool) -> tuple[dict[str, Any], list
 
     data: dict[str, Any] = {
         **write.totals(config.totals),
-        "neighbours": dict(config.neighbours),
+        **({} if game.fleet else {"neighbours": dict(config.neighbours)}),
         "reads": dict(config.reads),
         "player": {"name": name, **write.player(config.player, refer)},
     }
+    if game.fleet:
+        del data["player"]["share"]
     if settings := game.settings.get(name):
         data["settings"] = settings
     for library in {code.library for code in used if code.library and portable}:

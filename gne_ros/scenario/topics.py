@@ -6,6 +6,10 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Parcel, PlayerStatus
 
 _NAMES = {Decision: "decision", Multiplier: "multiplier", PlayerStatus: "status", Equilibrium: "equilibrium"}
+# An open fleet's players all publish these under the fleet's own gne/, and hear the first two there.
+PRESENCE, LARGE_PRESENCE, MEMBERS, LINEUP = "presence", "presence_large", "members", "lineup"
+# Each also has MEMBERS under its own, and this topic and this service.
+LEASE, REMOVE = "lease", "remove"
 
 
 class Topic(NamedTuple):

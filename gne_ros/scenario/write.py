@@ -11,7 +11,8 @@ import yaml
 from gne_ros.game.arrays import Array
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.errors import InputError
-from gne_ros.game.player import Player
+from gne_ros.game.fleet import OpenFleet
+from gne_ros.game.player import ABSENT, Player
 from gne_ros.game.sets import Box
 from gne_ros.game.solver import Solver
 from gne_ros.game.totals import Total
@@ -126,6 +127,11 @@ def solver(settings: Solver) -> dict[str, Any]:
     return {key: value for key, value in asdict(settings).items() if value is not None}
 
 
+def fleet(given: OpenFleet | None) -> dict[str, Any]:
+    """The key, if the fleet is open."""
+    return {"fleet": vars(given)} if given else {}
+
+
 def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, Any]:
     cost = given.cost.stated()
     parts = {
@@ -135,6 +141,8 @@ def player(given: Player, refer: Callable[[Code], str] = in_place) -> dict[str, 
     data = {"size": given.size, **parts, "uses": given.uses, "share": given.share, "start": given.start}
     if given.adds:
         data["adds"] = {name: _short(adds) for name, adds in given.adds.items()}
+    if given.absent != ABSENT[0]:
+        data |= {"absent": given.absent} | ({} if given.fallback is None else {"fallback": given.fallback})
     return plain(data if given.priority == 1 else data | {"priority": given.priority}, "players", given.name)
 
 

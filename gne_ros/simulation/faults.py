@@ -8,6 +8,7 @@ from gne_ros.game.errors import InputError
 
 # A packet must hold more than its headers. A lower bandwidth is most likely meant in another unit.
 _LEAST = {"packet_size": 256, "bandwidth": 1000}
+COMINGS_AND_GOINGS = ("joins", "leaves", "deaths")
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,29 @@ class Faults:
     packet_size: int = 1400  # the most bytes in a packet, its headers included
     burst: float = 0.0  # how long a link goes on losing packets, on average; 0 loses each by itself
     bandwidth: float = math.inf  # bits a second, of one channel that all players share
+    drift: float = 0.0  # each clock runs fast or slow by up to this part
+    # In an open fleet. Each befalls another player, within `window`:
+    joins: int = 0  # it starts only then
+    leaves: int = 0  # it is stopped on purpose, for good
+    deaths: int = 0  # it is killed, for good
 
     def __post_init__(self) -> None:
-        limits = {"loss": 1, "duplicates": 1, "delay": 60, "jitter": 60, "partitions": 10**4, "kills": 10**4}
-        limits |= {"packet_loss": 1, "burst": 60, "packet_size": 2**16}
+        limits: dict[str, float] = {
+            "loss": 1,
+            "duplicates": 1,
+            "delay": 60,
+            "jitter": 60,
+            "partitions": 10**4,
+            "kills": 10**4,
+        }
+        limits |= {"packet_loss": 1, "burst": 60, "packet_size": 2**16, "drift": 0.5}
+        limits |= dict.fromkeys(COMINGS_AND_GOINGS, 10**4)
         for key, most in (limits | {"duration": math.inf, "bandwidth": math.inf}).items():
             if not (least := _LEAST.get(key, 0)) <= number(getattr(self, key), key, infinite=True) <= most:
                 raise InputError(f"must be from {least} to {most}, found {getattr(self, key)}", key)
         if self.burst and not self.packet_loss:
             raise InputError("says how packets are lost, so it needs a packet loss above 0", "burst")
-        for key in ("partitions", "kills", "seed", "packet_size"):
+        for key in ("partitions", "kills", "seed", "packet_size", *COMINGS_AND_GOINGS):
             if not isinstance(getattr(self, key), int):
                 raise InputError(f"expected a whole number, found {getattr(self, key)!r}", key)
 

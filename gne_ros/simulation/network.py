@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from math import inf
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -25,7 +26,11 @@ class VirtualFleet:
     """`machines` holds the players that are alive. `on_output` sees everything that any of them sends."""
 
     def __init__(
-        self, game: Game, faults: Faults, on_output: Callable[[Outgoing], None] | None = None
+        self,
+        game: Game,
+        faults: Faults,
+        on_output: Callable[[Outgoing], None] | None = None,
+        away: tuple[str, ...] = (),
     ) -> None:
         game = with_theorem_steps(game)
         self.faults, self._on_output = faults, on_output
@@ -44,9 +49,11 @@ class VirtualFleet:
         self._order = itertools.count()
         self._alarms: dict[str, float] = {}
         self._clock_offsets: dict[str, float] = {}  # no two players' clocks agree
+        self.clock_rates: dict[str, float] = {}
         self._cut_off: frozenset[str] = frozenset()
         for name in game.players:
-            self.start(name)
+            if name not in away:
+                self.start(name)
         self._plan_outages()
 
     def _plan_outages(self) -> None:
@@ -83,13 +90,16 @@ class VirtualFleet:
                 self.at(left_at + _WIRE + faults.delay + faults.jitter * draw(), deliver)
 
     def start(self, name: str) -> None:
-        """Start a player with no memory, in place of any that runs under its name."""
+        """Start a player anew, in place of any that runs under its name."""
         self._clock_offsets[name] = self._random.uniform(0, 1e5)
-        self.machines[name] = PlayerMachine(
-            self.configs[name], self._random.getrandbits(63), self.clock(name)
-        )
+        drift = self.faults.drift
+        self.clock_rates[name] = 1 + self._random.uniform(-drift, drift) if drift else 1.0
+        self.machines[name] = self._machine(name, self._random.getrandbits(63))
         self._alarms[name] = inf
         self.wake(name)
+
+    def _machine(self, name: str, session: int) -> PlayerMachine:
+        return PlayerMachine(self.configs[name], session, self.clock(name))
 
     def kill(self, name: str) -> None:
         self.machines.pop(name, None)
@@ -108,7 +118,7 @@ class VirtualFleet:
 
     def clock(self, name: str) -> float:
         """The time as that player reads it."""
-        return self.now + self._clock_offsets[name]
+        return self.now * self.clock_rates[name] + self._clock_offsets[name]
 
     def run(self, until: float = inf, stop: Callable[[], bool] | None = None) -> None:
         """Run to the time `until`, or until `stop()` holds or nothing is left to happen."""
@@ -125,7 +135,7 @@ class VirtualFleet:
 
     def wake(self, name: str) -> None:
         """Set the player's alarm to its deadline."""
-        due = self.machines[name].deadline - self._clock_offsets[name] + 1e-9
+        due = (self.machines[name].deadline - self._clock_offsets[name]) / self.clock_rates[name] + 1e-9
         if due < self._alarms[name]:
             self._alarms[name] = due
             self.at(due, partial(self._ring, name, due))
@@ -135,17 +145,23 @@ class VirtualFleet:
             self._alarms[name] = inf
             self._publish(name, self.machines[name].tick(self.clock(name)))
 
-    def _audience(self, name: str, message: Incoming) -> list[str]:
+    def _is_sent(self, message: object) -> bool:
+        return isinstance(message, Incoming)
+
+    def _size(self, message: Any) -> int:
+        return size(message)
+
+    def _audience(self, name: str, message: Any) -> list[str]:
         if not isinstance(message, Parcel):
             return self._listeners[name, type(message)]
         hears = any(message.receiver in self._listeners[name, kind] for kind in (Decision, Multiplier))
         return [message.receiver] * hears
 
-    def _publish(self, name: str, messages: list[Outgoing]) -> None:
+    def _publish(self, name: str, messages: list[Any]) -> None:
         self.wake(name)
         for message in messages:
-            if isinstance(message, Incoming):
-                length = size(message)
+            if self._is_sent(message):
+                length = self._size(message)
                 for listener in self._audience(name, message):
                     self.send(name, listener, partial(self.deliver, listener, message), length)
             if self._on_output:

@@ -1,0 +1,126 @@
+"""The player node of an open fleet. Its neighbours change with the members, and it keeps a file."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from rclpy.lifecycle import LifecycleState, TransitionCallbackReturn
+
+from gne_ros import msg, srv
+from gne_ros.game.errors import InputError
+from gne_ros.game.views import PlayerConfig
+from gne_ros.nodes import wire
+from gne_ros.nodes.player import PlayerNode
+from gne_ros.protocol.membership import codec
+from gne_ros.protocol.membership.member import Member
+from gne_ros.protocol.membership.records import Hello, Memory
+from gne_ros.protocol.messages import Lease, Lineup, Members
+from gne_ros.protocol.pieces import FITS
+from gne_ros.record.memory import MemoryFile, memory_path
+from gne_ros.scenario.topics import LARGE_PRESENCE, LEASE, LINEUP, MEMBERS, PRESENCE, REMOVE
+
+_OWN_HELLOS = 16  # that are known by their bytes when they come back
+
+
+class MemberNode(PlayerNode):
+    machine: Member | None  # type: ignore[assignment]
+
+    def __init__(self, config: PlayerConfig, fleet: str = "", **keywords: Any) -> None:
+        self._file = MemoryFile(memory_path(config, fleet), config)
+        self._memory = self._file.load()
+        self._alone = replace(config, reads={})  # as it is wired while it solves with nobody
+        self._said: deque[bytes] = deque(maxlen=_OWN_HELLOS)
+        self._told: dict[type, Any] = {}
+        super().__init__(config, fleet, **keywords)
+        for note in self._file.notes:
+            self.get_logger().warning(wire.text(note))
+
+    def _new_machine(self) -> Any:
+        return Member(self.config, self._session, time.monotonic(), self._memory, self._keep)
+
+    def _keep(self, memory: Memory) -> None:
+        self._file.keep(memory)
+        self._memory = memory
+
+    def _wiring(self) -> PlayerConfig:
+        return (self.machine and self.machine.solving.config) or self._alone
+
+    def _join(self, fleet: str) -> None:
+        super()._join(fleet)
+        self._hellos = []
+        for name, qos in ((PRESENCE, wire.PARCELS), (LARGE_PRESENCE, wire.LARGE_HELLOS)):
+            self._hellos.append(
+                self.create_publisher(msg.Presence, topic := wire.topic(fleet, "", name), qos)
+            )
+            self.create_subscription(msg.Presence, topic, self._hear_hello, qos)
+        topics = {
+            Members: [wire.topic(fleet, "", MEMBERS), f"gne/{MEMBERS}"],
+            Lineup: [wire.topic(fleet, "", LINEUP)],
+            Lease: [f"gne/{LEASE}"],
+        }
+        self._tellers = {
+            kind: [
+                self.create_publisher(
+                    wire.ROS_TYPES[kind], name, wire.LEASES if kind is Lease else wire.LATCHED
+                )
+                for name in names
+            ]
+            for kind, names in topics.items()
+        }
+        self._send([message for kind, message in self._told.items() if kind is not Lease])
+        self.create_service(srv.Remove, f"gne/{REMOVE}", self._remove)
+
+    def _hear_hello(self, message: Any) -> None:
+        if (presence := wire.from_ros(message)).data not in self._said:
+            self._unread.append((lambda same: same, presence))
+            self._heard_at = time.monotonic()
+            self._read()
+
+    def _send(self, outgoing: Iterable[Any]) -> None:
+        self._connect(self._wiring())
+        for message in outgoing:
+            if isinstance(message, Hello):
+                self._said.append((presence := codec.pack(message)).data)
+                for outlet in self._hellos[: 1 + (len(presence.data) > FITS)]:
+                    outlet.publish(wire.to_ros(presence))
+            elif tellers := self._tellers.get(type(message)):
+                self._told[type(message)] = message
+                for outlet in tellers:
+                    outlet.publish(wire.to_ros(message))
+                if isinstance(message, Members):
+                    self._health.note_members(message)
+            elif getattr(message, "receiver", "") in ("", *self._outlets):  # not for a former neighbour
+                super()._send([message])
+
+    def _remove(self, request: Any, response: Any) -> Any:
+        try:
+            if not self.machine:
+                raise InputError("the player is not configured")
+            self.machine.remove(request.name, time.monotonic())
+        except InputError as error:
+            response.reason = wire.text(str(error))
+        else:
+            response.accepted = True
+            self._alarm.set(self.machine.deadline)
+        return response
+
+    def depart(self) -> bool:
+        """Leave the fleet. Returns whether those who stay still need this player's vote for that."""
+        if not self.machine:
+            return False
+        self.machine.pause(now := time.monotonic())
+        self._send(self.machine.tick(now))
+        self._alarm.set(self.machine.deadline)
+        return self.machine.is_needed
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.depart()
+        return super().on_cleanup(state)
+
+    on_shutdown = on_cleanup
+
+    def destroy_node(self) -> None:
+        super().destroy_node()
+        self._file.close()

@@ -1,0 +1,52 @@
+"""A member's own data with its live changes, and the bounds that it has heard of."""
+
+from collections.abc import Mapping
+from copy import copy
+from zlib import crc32
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gne_ros.game.constraints import signs
+from gne_ros.game.errors import InputError
+from gne_ros.game.player import Player
+from gne_ros.protocol.ledger import is_sound_ledger, pack
+from gne_ros.protocol.membership.records import Vector
+from gne_ros.protocol.terms import Terms
+
+
+class Wishes(Terms):
+    """Nothing is in force here: a plan says what is."""
+
+    @property
+    def player(self) -> Player:
+        return self._next
+
+    def changed(self, values: Mapping[str, ArrayLike], now: float) -> "Wishes":
+        """A copy, so that a change which cannot be kept on disk is not made."""
+        for key in values:
+            if key.startswith("share."):
+                raise InputError("an open fleet has no shares: change the row's bound", key)
+        twin = copy(self)
+        twin.revision = twin.accept(values, now)
+        return twin
+
+    def learn(self, orders: Vector, now: float) -> bool:
+        """False if they are malformed."""
+        sound = is_sound_ledger(packed := np.array(orders, float), len(self.config.constraints))
+        if sound and orders:
+            self.hear(packed, now, same_epoch=False)
+        return sound
+
+    def orders(self, now: float) -> Vector:
+        return tuple(pack(self._known, self._known, len(self.config.constraints), now).tolist())
+
+    def orders_digest(self) -> int:
+        return crc32(repr(self._known.standing).encode()) if self._known.orders else 0
+
+    def bounds(self) -> Vector:
+        rows = self.config.constraints
+        return tuple(
+            min((order.value for order in self._known.on(r)), key=lambda v: sign * v, default=row.bound)
+            for r, (row, sign) in enumerate(zip(rows, signs(rows).tolist(), strict=True))
+        )
