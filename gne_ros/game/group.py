@@ -50,7 +50,7 @@ class Member(NamedTuple):
     def moves(self, inverse: Array, h: Array) -> Array:
         """For each row, the move that a unit of its price causes; exactly 0 if the set pins its use."""
         moves = self.A.dot(inverse)
-        return moves * (np.sum(moves * self.A, axis=1) > _PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
+        return moves * ((moves * self.A).sum(1) > _PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
 
     def load(self, inverse: Array, h: Array) -> Array:
         """For each row, the root of a' M⁻¹ a."""
@@ -171,7 +171,8 @@ class Group(ABC):
 
     def gross_pull(self, lam: Array) -> Array:
         """|A_i|' λ_i. One line of λ stands for every player's."""
-        return self._magnitudes.T @ np.broadcast_to(lam, self.shares.shape).ravel()
+        lines = lam if lam.size == self.shares.size else np.broadcast_to(lam, self.shares.shape)
+        return self._magnitudes.T @ lines.ravel()
 
     def by_row(self, merge: np.ufunc, values: Array) -> Array:
         """Merge, for each row, a value for each of `coefficients`. A row that has none gets 0."""

@@ -109,7 +109,7 @@ class Solver:
         unless both are given: then both hold.
         """
         most = np.inf if self.noise else _MOST_SIZE  # noise is averaged away only relative to the decision
-        size = np.clip(largest, least_size, most)
+        size = np.minimum(np.maximum(largest, least_size), most)
         relative = np.maximum(_ERROR_PER_TOLERANCE * self.accuracy * size, _RESOLUTION * largest)
         if self.absolute_tolerance is None:
             return relative

@@ -174,7 +174,7 @@ class Iteration:
         if surveyed or logged:
             # A player whose moves and forces are all small lives at a small scale, and is held to that.
             reach = np.minimum(force / metric.h, group.upper - group.lower)
-            least_size = group.largest(np.maximum(self._peak, reach)).clip(_SMALLEST, 1)
+            least_size = np.minimum(np.maximum(group.largest(np.maximum(self._peak, reach)), _SMALLEST), 1)
             allowance = self.solver.allowed_error(group.largest(np.abs(rule.x)), least_size)
             round_ = min(self.round, self.solver.max_rounds)
             variance = self._noise.variance if self._noise else None

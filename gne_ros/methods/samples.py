@@ -53,8 +53,8 @@ class Sample:
         (x, lam, *_), metric, group, push = self.iterate, self.metric, self.metric.group, self.push
         return Figures(
             len(lam),
-            np.sum((x - self.before) ** 2),
-            np.max(np.abs(push) / self.allowance),
+            ((x - self.before) ** 2).sum(),
+            (np.abs(push) / self.allowance).max(),
             push.dot(metric.times(push)),
             0.0 if self.variance is None else np.max(np.sqrt(self.variance) / metric.h / self.allowance),
             group.use(x).sum(0),
@@ -88,11 +88,11 @@ class Sample:
         rounding *= OPERATIONS
         push, varied = np.abs(self.push), _STEADY * np.ptp(pushes, axis=0)
         return Evidence(
-            moved=np.max(np.abs(x - last) / self.allowance),
+            moved=(np.abs(x - last) / self.allowance).max(),
             allowance=self.allowance.max(),
-            rounding=np.max(rounding / self.allowance),
-            clean_push=np.max((push - rounding) / self.allowance),
-            creep=np.max((push - rounding / OPERATIONS - varied) / self.allowance),
+            rounding=(rounding / self.allowance).max(),
+            clean_push=((push - rounding) / self.allowance).max(),
+            creep=((push - rounding / OPERATIONS - varied) / self.allowance).max(),
             overlaps=probe.packed(group.overlaps(rows, self.free, self.compliances), lam.shape[1]),
             row_rounding=(group.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
             row_allowance=group.gross_use(self.allowance).sum(0),

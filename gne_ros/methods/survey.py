@@ -163,4 +163,4 @@ class Verdict:
     def is_sound(self) -> bool:
         """Whether a player can act on it."""
         counts, tuning = (self.stride, self.latency, self.batch - 1, self.round - self.sampled), self.tuning
-        return bool((np.r_[counts, tuning.stiffness, tuning.gain, tuning.conductance] > 0).all())
+        return bool(np.concatenate([counts, [tuning.stiffness], tuning.gain, tuning.conductance]).min() > 0)

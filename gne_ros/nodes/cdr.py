@@ -81,7 +81,9 @@ class _Shape:
         return self._kind(*self._to_fields((*slots, *arrays, *self._others)))
 
     def write(self, fields: Sequence[Any]) -> bytes:
-        arrays = [np.asarray(fields[k], float).tobytes() for k in self._array_fields]
+        arrays = map(
+            np.ndarray.tobytes, map(np.asarray, map(fields.__getitem__, self._array_fields), _DOUBLES)
+        )
         return self._struct.pack(*self._to_slots((*fields, *arrays, *self._expected)))
 
 

@@ -13,7 +13,7 @@ To the machine all this looks like a network that delays messages and may bring 
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf
 
 from gne_ros.game.arrays import EMPTY
@@ -23,7 +23,7 @@ from gne_ros.protocol import pieces
 from gne_ros.protocol.layout import NO_TALLY
 from gne_ros.protocol.ledger import aged, is_sound_ledger
 from gne_ros.protocol.links import Link, Links
-from gne_ros.protocol.mailbox import Mailbox, Source
+from gne_ros.protocol.mailbox import Mailbox
 from gne_ros.protocol.messages import Decision, Incoming, Kind, Multiplier, Outgoing, Parcel, Piece, Request
 from gne_ros.protocol.pacing import backed_off
 from gne_ros.protocol.pieces import FITS, Assembly, Label
@@ -45,7 +45,7 @@ class _Letter:
     message: Decision | Multiplier
     written_at: float
     children: Sequence[str]
-    cuts: dict[tuple[bool, bool], list[bytes]] = field(default_factory=dict)
+    cuts: dict[tuple[bool, bool], list[bytes]]
 
     def cut_for(self, name: str) -> list[bytes]:
         m, spared = self.message, (False, False)
@@ -95,32 +95,33 @@ class Courier:
     def hear(self, arrivals: Iterable[Incoming], now: float) -> list[Decision | Multiplier]:
         """The messages that these are, or complete."""
         messages: list[Decision | Multiplier] = []
-        missing = self._mail.missing.copy()
+        mail, links, stages = self._mail, self._links, self._stages
+        missing = mail.missing.copy()
         for m in arrivals:
-            if isinstance(m, Parcel):
+            if isinstance(m, Decision):
+                repeat, whole = len(m.earlier), True
+            elif isinstance(m, Multiplier):
+                repeat, whole = m.resent or m.outcome, len(m.tally) == 1 or not pieces.is_notice(m)
+            else:
                 messages += self._unwrap(m, now)
                 continue
-            repeat = len(m.earlier) if isinstance(m, Decision) else m.resent or m.outcome
-            link = self._links.get(m.sender)
-            if link and not repeat and m.epoch == self._mail.epoch:
-                self._measure(m, link, missing, now)
-            if repeat or not link or isinstance(m, Decision) or not pieces.is_notice(m):
+            link, ahead = links.get(m.sender), m.round * stages + m.stage - mail.exchange
+            if whole or repeat or not link:
                 messages.append(m)
+            if repeat or not link or m.epoch != mail.epoch or ahead > 2 * stages:
+                continue
+            topic = type(m)
+            if link.count(topic, m.round * self._in_a_round[topic] + m.stage):
+                links.review()
+            if not ahead:
+                missing.discard((topic, m.sender))
+            elif ahead > 0 and (topic, m.sender) in missing:
+                self._suspect(m.sender)
+            if links.wary:  # else a node gathers its messages, and they share one time
+                self._time(link, mail.exchange + ahead, now)
         return messages
 
-    def _measure(self, m: Decision | Multiplier, link: Link, missing: set[Source], now: float) -> None:
-        topic, mail = type(m), self._mail
-        exchange = m.round * self._stages + m.stage
-        if exchange > mail.exchange + 2 * self._stages:
-            return
-        if link.count(topic, m.round * self._in_a_round[topic] + m.stage):
-            self._links.review()
-        if exchange == mail.exchange:
-            missing.discard((topic, m.sender))
-        elif exchange > mail.exchange and (topic, m.sender) in missing:
-            self._suspect(m.sender)
-        if not self._links.wary:
-            return  # a node then gathers its messages, and they share one time
+    def _time(self, link: Link, exchange: int, now: float) -> None:
         self._links.time(link, exchange, False, now)
         for spoken, at in self._spoken:
             if spoken == exchange - 1 and now - at < link.least_trip:
@@ -244,9 +245,11 @@ class Courier:
         """What to send for the machine's messages, and all that is waiting here."""
         said, out = out, []
         for m in said:
-            if not isinstance(m, (Decision, Multiplier)):
+            if isinstance(m, Multiplier):
+                out.append(self._post(m, children, now))
+            elif not isinstance(m, Decision):
                 out.append(m)
-            elif not (isinstance(m, Decision) and len(m.earlier) and self._crowds(m, now)):
+            elif not (len(m.earlier) and self._crowds(m, now)):
                 out.append(self._post(m, children, now))
         while self._outbox:
             name, parts = self._outbox.popitem()
@@ -275,10 +278,10 @@ class Courier:
                 public = pieces.notice(m)
         if repeat or label in self._letters:
             return public
-        self._letters[label] = letter = _Letter(m, now, children)
+        self._letters[label] = letter = _Letter(m, now, children, {})
         if len(self._letters) > _LETTERS:
             del self._letters[next(iter(self._letters))]
-        if label[0] != Kind.OUTCOME and (self._links.lossy or public is not m):
+        if (self._links.lossy or public is not m) and label[0] != Kind.OUTCOME:
             for name, link in self._links.items():
                 if link.reads if isinstance(m, Decision) else name in self._config.neighbours:
                     count = len(letter.cut_for(name))

@@ -18,6 +18,14 @@ from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.thinning import Thinning
 from gne_ros.protocol.tree import Tree
 
+_NO_SURVEY = (
+    0,
+    0,
+    "",
+    NO_TALLY,
+    EMPTY,
+)  # root, depth, parent, tally and verdict, after a round's first stage
+
 
 def _lines(lines: list[Array], width: int) -> Array:
     return np.array(lines) if lines else np.zeros((0, width))
@@ -50,7 +58,8 @@ class Epoch:
         if thinning.is_needed:
             group.localise(thinning.own[None], thinning.heard)
         self._size, self._rows = config.player.size, len(config.priced)
-        group.shares = padded(terms.shares(), self._rows)
+        self._shares = terms.shares()
+        group.shares = padded(self._shares, self._rows)
         if start is not None:
             group.start[: self._size] = start
         self.iteration: Iteration = Iteration(
@@ -75,31 +84,26 @@ class Epoch:
         self._decisions: deque[Decision] = deque(maxlen=2 * config.fleet_size + 2)
 
     @property
-    def exchange(self) -> int:
-        return self.iteration.round * len(self._stages) + self.iteration.stage
-
-    @property
     def children(self) -> Sequence[str]:
         return self._tree.children
 
     def speak(self) -> list[Decision | Multiplier]:
         """The messages of the current exchange."""
         iteration, tree, said = self.iteration, self._tree, self.iteration.says()
-        head = (*self._head, iteration.round, iteration.stage)
-        message = Multiplier(*head, self.warm, lam=said.lam.ravel(), z=said.z.ravel(), tally=NO_TALLY)
+        head, lam, z = (*self._head, iteration.round, iteration.stage), said.lam.ravel(), said.z.ravel()
+        survey = (
+            _NO_SURVEY
+            if iteration.stage
+            else (tree.root, tree.depth, tree.parent, self._tally, self._verdict)
+        )
+        message = Multiplier(*head, self.warm, False, lam, z, *survey, (), EMPTY, EMPTY)
         if iteration.stage == 0:
-            message.root, message.depth, message.parent = tree.root, tree.depth, tree.parent
-            message.tally, message.verdict, self._tally, self._verdict = (
-                self._tally,
-                self._verdict,
-                NO_TALLY,
-                EMPTY,
-            )
+            self._tally, self._verdict = NO_TALLY, EMPTY
             if len(message.verdict):
                 message.detail = self.detail
             if not tree.root:
                 message.neighbours = tree.farthest
-        if self.exchange == 0:
+        if iteration.round == iteration.stage == 0:
             neighbours = self._terms.config.neighbours
             message.neighbours, message.weights = (
                 list(neighbours),
@@ -109,8 +113,12 @@ class Epoch:
         self._multipliers.append(message)
         if not self._stages[iteration.stage]:
             return [message]
-        x, scale, probe = (values[: self._size] for values in said[:3])  # its estimates are its own
-        self._decisions.append(Decision(*head, x, np.concatenate([scale, probe]) if len(probe) else scale))
+        x, scale, probe = said.x, said.scale, said.probe
+        if len(x) > self._size:  # its estimates are its own
+            x, scale, probe = x[: self._size], scale[: self._size], probe[: self._size]
+        self._decisions.append(
+            Decision(*head, x, np.concatenate([scale, probe]) if len(probe) else scale, EMPTY)
+        )
         return [self._decisions[-1], message]
 
     def repeat(self, attempt: int, waiting_for: Sequence[str], detail: str) -> list[Decision | Multiplier]:
@@ -135,7 +143,8 @@ class Epoch:
     def hear(self, decisions: list[Frame], multipliers: list[Multiplier]) -> None:
         """Take a step on a complete exchange."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
-        self._group.shares = padded(self._terms.shares(), self._rows)
+        if self._shares is not (shares := self._terms.shares()):
+            self._shares, self._group.shares = shares, padded(shares, self._rows)
         if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)

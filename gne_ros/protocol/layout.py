@@ -1,9 +1,9 @@
 """The one place where the records of a survey become flat arrays for the wire, and records again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -49,9 +49,10 @@ class Layout(Generic[Record]):
         self._rows, self._idle, self._row_count = np.array(rows), np.array(idle), counts["rows"]
         self._general = int(np.sum(self._rows < 0))
         self._peaks, self._values, self.size = np.array(peaks), attrgetter(*self._places), len(peaks)
+        self._build = self._builder(kind, "")
 
     def pack(self, record: Record) -> Array:
-        packed = np.full(self.size, float(LAYOUT_VERSION))
+        packed = NO_TALLY.repeat(self.size)
         for place, value in zip(self._places.values(), self._values(record), strict=True):
             packed[place] = value
         return (
@@ -83,13 +84,15 @@ class Layout(Generic[Record]):
         return whole
 
     def unpack(self, packed: Array) -> Record:
-        return self._build(self._kind, self.restored(packed), "")
+        record: Record = self._build(self.restored(packed))
+        return record
 
-    def _build(self, kind: Any, packed: Array, path: str) -> Any:
+    def _builder(self, kind: Any, path: str) -> Callable[[Array], Any]:
         if is_dataclass(kind):
-            return kind(*(self._build(leaf.type, packed, f"{path}{leaf.name}.") for leaf in fields(kind)))  # type: ignore[operator]
+            parts = [self._builder(leaf.type, f"{path}{leaf.name}.") for leaf in fields(kind)]
+            return lambda packed: kind(*[part(packed) for part in parts])  # type: ignore[operator]
         place = self._places[path[:-1]]
-        return packed[place] if isinstance(place, slice) else kind(packed[place].item())
+        return itemgetter(place) if isinstance(place, slice) else lambda packed: kind(packed.item(place))
 
     def relayed(self, record: Record) -> Record:
         """As its receiver would have it."""

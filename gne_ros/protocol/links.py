@@ -50,6 +50,9 @@ class Link:
     def count(self, topic: type, number: int) -> bool:
         """Count a message. Returns whether it shows a loss."""
         newest = self.newest.get(topic, number - 1)
+        if number == newest + 1:
+            self.newest[topic], self.sent = number, self.sent + 1
+            return False
         if number <= newest:
             if (topic, number) in self.skipped:  # it was only late
                 self.skipped.remove((topic, number))
@@ -57,9 +60,8 @@ class Link:
             return False
         self.newest[topic], lost = number, min(number - newest - 1, _LONGEST_GAP)
         self.sent += 1 + lost
-        if lost:
-            self.lost, self.skipped = self.lost + lost, {(topic, number - 1 - k) for k in range(lost)}
-        return lost > 0
+        self.lost, self.skipped = self.lost + lost, {(topic, number - 1 - k) for k in range(lost)}
+        return True
 
     def echo(self, now: float) -> float:
         clock, came_at = self.clock
@@ -94,13 +96,15 @@ class Links(dict[str, Link]):
         if self._exchanges > self._paired_at + _PAIR_LIFE:
             self._pairs.clear()
         for link in self.values():
-            link.lost, link.sent, link.reported = (_MEMORY * v for v in (link.lost, link.sent, link.reported))
+            link.lost *= _MEMORY
+            link.sent *= _MEMORY
+            link.reported *= _MEMORY
         self.review()
 
     def review(self) -> None:
         """Take in new losses."""
         self._pooled = sum(link.lost for link in self.values()) / (1 + sum(k.sent for k in self.values()))
-        self.lossy = any(map(self._copies, self.values()))
+        self.lossy = any((self._pooled or k.reported) and self._copies(k) for k in self.values())
         self.wary = self.lossy or self._exchanges < _UNTRIED
 
     def hear(self, link: Link, loss: float, clock: float, echo: float, now: float) -> None:

@@ -69,6 +69,7 @@ from gne_ros.protocol.thinning import Thinning
 
 STALLED_AFTER = 2.0  # seconds without a complete exchange
 _GATHER = 0.03  # seconds for which a change waits for others that came with it
+_REPORTS, _SLOW_REPORTS = 0.25, 1.0  # seconds between statuses: while rounds flow, and while none do
 _BURST = 32  # exchanges in one call, so that a player without neighbours still yields
 
 
@@ -82,10 +83,10 @@ class PlayerMachine:
 
     def __init__(self, config: PlayerConfig, session: int, now: float, first_epoch: int = 1) -> None:
         self._config, self._session, self._first_epoch = config, session, first_epoch
-        self._terms, self._mail, self._pacer = Terms(config, session), Mailbox(config), Pacer()
+        self._terms, self._thinning, self._pacer = Terms(config, session), Thinning(config), Pacer()
+        self._mail = Mailbox(config, self._thinning.heard)
         self._courier = Courier(config, session, self._mail)
         self._figures = layouts(len(config.priced), config.fleet_size).figures
-        self._thinning = Thinning(config)
         # What users see of an iterate: no estimate of a total, and no hidden row.
         self._entries, self._rows = slice(config.player.size), slice(len(config.constraints))
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
@@ -98,6 +99,7 @@ class PlayerMachine:
         self._paused = self._spoken = False
         self._spoken_at = self._round_at = self._changed_at = self._reported_at = -inf
         self._reported: tuple[object, ...] = ()
+        self._solving_until = -inf  # when the next status is due, if the last has said that rounds flow
         self._out: list[Outgoing] = []
         self._now = self.deadline = now
         self.equilibrium: Equilibrium | None = None
@@ -260,6 +262,7 @@ class PlayerMachine:
         previous = self._epoch if warm else None
         self._terms.release()
         self._mail.open(number)
+        self._solving_until = -inf
         self._epoch, self._outcome, self._detail, self._spoken = None, None, "", False
         start = self.equilibrium.x if self.equilibrium else None
         self._epoch = Epoch(self._terms, self._session, number, previous, start, self._thinning)
@@ -414,10 +417,13 @@ class PlayerMachine:
 
     def _report(self) -> float:
         """Send a status at once if the state is new, else at a limited rate. Returns when the next is due."""
+        if self._now < self._solving_until and not (self._outcome or self._paused or self._pacer.attempt):
+            return self._solving_until
         state = self._state()
         quiet = state.ended or state == State.PAUSED
         news = (state, self._mail.epoch if quiet else 0)
-        due = self._reported_at + (1.0 if quiet or state == State.STALLED else 0.25)
+        period = _SLOW_REPORTS if quiet or state == State.STALLED else _REPORTS
+        due = self._reported_at + period
         if news == self._reported[:2] and quiet and self._reported[2] == self._mail.dropped:
             return inf
         if news == self._reported[:2] and self._now < due:
@@ -432,4 +438,5 @@ class PlayerMachine:
         self._thinning.thin(status)
         self._out.append(status)
         self._reported, self._reported_at = (*news, self._mail.dropped), self._now
-        return inf if quiet else self._now + (1.0 if state == State.STALLED else 0.25)
+        self._solving_until = self._now + period if state == State.SOLVING else -inf
+        return inf if quiet else self._now + period

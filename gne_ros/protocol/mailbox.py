@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import hypot, inf, isclose
 
-from gne_ros.game.arrays import Array
-from gne_ros.game.local_rows import Keepers
+from gne_ros.game.arrays import Array, Mask
 from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import RULES, Outcome
 from gne_ros.protocol.layout import LAYOUT_VERSION, NOTICE, layouts
@@ -51,17 +50,19 @@ class Peer:
 
 
 class Mailbox:
-    def __init__(self, config: PlayerConfig) -> None:
+    def __init__(self, config: PlayerConfig, keeps: Mask) -> None:
+        """`keeps` has a line for each multiplier neighbour: the rows whose prices it sends."""
         self._config = config
         self.peers = {name: Peer() for name in (*config.neighbours, *config.reads)}
         self.dropped = 0
         rule, rows = RULES[config.solver.method], len(config.priced)
         self._stages, self._decision_stages = len(rule.stages), sum(rule.stages)
-        keepers = Keepers(config.priced, config.solver)
-        kept = {name: int(keepers.of(name).sum()) for name in config.neighbours}
+        kept = dict(zip(config.neighbours, keeps.sum(1).tolist(), strict=True))
         self._lengths = {name: ((count, count * rule.z_parts), (count, 0)) for name, count in kept.items()}
         _, self._tallies, self._verdicts = layouts(rows, config.fleet_size)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
+        self._multipliers: dict[Source, Peer] = {(Multiplier, j): self.peers[j] for j in config.neighbours}
+        self._decisions: dict[Source, Peer] = {(Decision, j): self.peers[j] for j in config.reads}
         self.open(0)
 
     def open(self, epoch: int) -> None:
@@ -79,29 +80,28 @@ class Mailbox:
 
         Returns the rest, from the first that is anything else. Those have to be admitted.
         """
-        peers, rest = self.peers, iter(messages)
+        rest = iter(messages)
         for m in rest:
-            peer = peers.get(m.sender)
+            source = type(m), m.sender
+            peer = self._reads.get(source) or self._multipliers.get(source)
             if not peer or (m.game, m.session, m.epoch) != peer.routine:
                 return [m, *rest]
             if isinstance(m, Decision):
                 index, wanted = m.round * self._decision_stages + m.stage, self._decision_index
-                plain = m.sender in self._reads and not len(m.earlier) and index not in peer.decisions
+                plain = not len(m.earlier) and index not in peer.decisions
                 if not (plain and wanted <= index <= wanted + 1 and self._sound_decision(m)):
                     return [m, *rest]
                 peer.decisions[index] = m.x, m.scale
             else:
                 index, wanted = m.round * self._stages + m.stage, self.exchange
-                plain = (
-                    m.sender in self._config.neighbours and index not in peer.multipliers and m.warm == warm
-                )
+                plain = index not in peer.multipliers and m.warm == warm
                 news = m.resent or m.outcome or m.waiting_for or len(m.bounds)
                 if news or not (plain and wanted <= index <= wanted + 1 and self._sound(m)):
                     return [m, *rest]
                 peer.multipliers[index] = m
             peer.heard_at = now
             if index == wanted:
-                self.missing.discard((type(m), m.sender))
+                self.missing.discard(source)
         return []
 
     def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
@@ -254,13 +254,14 @@ class Mailbox:
         self.exchange = exchange
         round_, stage = divmod(exchange, self._stages)
         self._decision_index = round_ * self._decision_stages + stage
-        self._reads = self._config.reads if stage < self._decision_stages else {}
-        # The messages that the exchange still lacks.
-        peers, index = self.peers, self._decision_index
-        self.missing: set[Source] = {
-            (Multiplier, j) for j in self._config.neighbours if exchange not in peers[j].multipliers
-        }
-        self.missing |= {(Decision, j) for j in self._reads if index not in peers[j].decisions}
+        self._reads = self._decisions if stage < self._decision_stages else {}
+        self.missing: set[Source] = set()  # the messages that the exchange still lacks
+        for source, peer in self._multipliers.items():
+            if exchange not in peer.multipliers:
+                self.missing.add(source)
+        for source, peer in self._reads.items():
+            if self._decision_index not in peer.decisions:
+                self.missing.add(source)
 
     def lacks(self, sender: str, label: Label) -> bool:
         """Whether such a message of this neighbour's could still be of use."""
@@ -294,9 +295,11 @@ class Mailbox:
 
     def take(self) -> tuple[list[Frame], list[Multiplier]]:
         """The current exchange, which must be complete. The next one becomes current."""
-        decisions = [self.peers[name].decisions.pop(self._decision_index) for name in self._reads]
-        multipliers = [self.peers[name].multipliers.pop(self.exchange) for name in self._config.neighbours]
-        for name in self._config.neighbours:
-            self.peers[name].blocked_by = {}
+        decisions, multipliers = [], []
+        for peer in self._reads.values():
+            decisions.append(peer.decisions.pop(self._decision_index))
+        for peer in self._multipliers.values():
+            multipliers.append(peer.multipliers.pop(self.exchange))
+            peer.blocked_by.clear()
         self._expect(self.exchange + 1)
         return decisions, multipliers

@@ -25,13 +25,14 @@ Label = tuple[int, int, int, int]  # names a message among its sender's: Kind, e
 _ARRAYS = {Decision: ("x", "scale"), Multiplier: ("lam", "z", "tally", "verdict", "weights", "bounds")}
 _LENGTHS = {kind: Struct(f"<{len(names)}I") for kind, names in _ARRAYS.items()}
 _NUMBERS = Struct("<?QIB")  # a multiplier's warm, root, depth and outcome
+_DECISION, _MULTIPLIER, _OUTCOME = Kind  # an enum is slow to look its members up
 label_of_part = attrgetter("kind", "epoch", "round", "stage")
 
 
 def label_of(message: Decision | Multiplier) -> Label:
     if isinstance(message, Decision):
-        return Kind.DECISION, message.epoch, message.round, message.stage
-    return Kind.OUTCOME if message.outcome else Kind.MULTIPLIER, message.epoch, message.round, message.stage
+        return _DECISION, message.epoch, message.round, message.stage
+    return _OUTCOME if message.outcome else _MULTIPLIER, message.epoch, message.round, message.stage
 
 
 def size(m: Incoming | Request | Piece) -> int:

@@ -59,6 +59,7 @@ class Single(Group):
             else:
                 self.black_boxes = [black_box(part, heard, self._decision, totals, config.fleet_size)]
         self._jacobian = np.roll(jacobian, size, axis=1)  # its own parts first
+        self._one = np.ones(len(config.priced))
         self._others = slice(jacobian.shape[1] - size)
 
     def join_tree(self, children: Sequence[bool], parent: Sequence[bool]) -> None:
@@ -73,6 +74,11 @@ class Single(Group):
                 within.project(x[at], give[at]) if isinstance(within, BoundedTotal) else within.project(x[at])
             )
         return x
+
+    def prices(self, lam: Array) -> tuple[Array, Array, Array, Array]:
+        if self.keeps is not True:
+            return super().prices(lam)
+        return self._one, lam[0], lam[0], -lam[0]
 
     def jacobian(self, x: Array, others: Array) -> Array:
         return self._jacobian.dot(np.concatenate([x, others[self._others]]))

@@ -75,7 +75,7 @@ class History:
                 gram[-count:, -count:] += move.reshape(count, -1) @ force.reshape(count, -1).T
             now = tuple(map(np.abs, rule.essence(rule.iterate)))  # whose rounding no mixture can remove
             gram += np.eye(self._size) * ROUNDING**2 * sum(map(np.vdot, now, rule.weighed(now)))
-        return gram[np.triu_indices(self._size)]
+        return gram[~np.tri(self._size, k=-1, dtype=bool)]
 
     def mixed(self, weights: Array) -> Iterate:
         """The newest iterate plus the weighted differences between successive ones."""

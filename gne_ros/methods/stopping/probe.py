@@ -54,8 +54,8 @@ def priced(prices: Array) -> Indices:
 
 
 def packed(overlaps: Array, rows: int) -> Array:
-    size = min(rows, MOST_PRICED)
-    return np.pad(overlaps, (0, size - len(overlaps)))[np.tril_indices(size)]
+    size, lower = min(rows, MOST_PRICED), overlaps[np.tri(len(overlaps), dtype=bool)]
+    return np.concatenate([lower, np.zeros(size * (size + 1) // 2 - len(lower))])
 
 
 class Findings:
