@@ -90,6 +90,10 @@ class Courier:
         """Whether what it has heard may call for an answer, or for a request before the deadline."""
         return bool(self._outbox or self._overtaken or self._links.wary)
 
+    @property
+    def last_trip(self) -> float:
+        return self._links.last_trip
+
     # What arrives
 
     def hear(self, arrivals: Iterable[Incoming], now: float) -> list[Decision | Multiplier]:
@@ -215,18 +219,20 @@ class Courier:
 
     def chase(self, now: float) -> float:
         """Ask for what is overdue. Returns when to look again."""
-        mail, links, soonest = self._mail, self._links, inf
-        if not (links.wary or self._overtaken) and now < (due := self._since + backed_off(links.calm, 0)):
+        mail, links, trip, soonest = self._mail, self._links, self._links.last_trip, inf
+        if not (links.wary or self._overtaken) and now < (
+            due := self._since + backed_off(links.calm, 0, trip)
+        ):
             return due
         for name in mail.awaited():
             tries, tried_at = self._tries.get(name, (0, -inf))
             patience = links.patience(links[name], suspect := name in self._overtaken)
-            due = max(self._since, tried_at) + backed_off(patience, tries)
+            due = max(self._since, tried_at) + backed_off(patience, tries, trip)
             if now >= due or (suspect and name not in self._tries):
                 for topic, kind in ((Decision, Kind.DECISION), (Multiplier, Kind.MULTIPLIER)):
                     if (topic, name) in mail.missing:
                         self._ask(name, (kind, mail.epoch, *divmod(mail.exchange, self._stages)))
-                self._tries[name], due = (tries + 1, now), now + backed_off(patience, tries + 1)
+                self._tries[name], due = (tries + 1, now), now + backed_off(patience, tries + 1, trip)
             soonest = min(soonest, due)
         return soonest
 

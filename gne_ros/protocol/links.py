@@ -82,6 +82,7 @@ class Links(dict[str, Link]):
         self.first_wait = (
             0.0  # the longest for a first message: half a round trip, if the fleet started together
         )
+        self.last_trip = 0.0  # by any echo, while the waits bear it out
         self.lossy = False  # some link is
         self.wary = True  # some link is, or is untried
         self.calm = _CALM  # the patience with one that is not
@@ -93,6 +94,7 @@ class Links(dict[str, Link]):
         if self._exchanges % _REVIEW and self._exchanges > _UNTRIED:
             return
         self.calm = max(_CALM, _UNUSUAL * median_low(self._waits))
+        self.last_trip = min(self.last_trip, self.calm)
         if self._exchanges > self._paired_at + _PAIR_LIFE:
             self._pairs.clear()
         for link in self.values():
@@ -113,6 +115,7 @@ class Links(dict[str, Link]):
         if loss >= _LOSSY[0]:
             self.lossy = self.wary = True
         if echo and 0 < now - echo < _LONGEST_TRIP:
+            self.last_trip = now - echo
             link.trip += (now - echo - link.trip) * (_SMOOTHING if link.trip else 1)
 
     def time(self, link: Link, exchange: int, is_parcel: bool, now: float) -> None:

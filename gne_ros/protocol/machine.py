@@ -285,13 +285,13 @@ class PlayerMachine:
                 self._out += epoch.speak()
                 self._spoken, self._spoken_at = True, now
                 self._courier.spoke(now, self._period)
-                self._pacer.sent(now + self._period, self._courier.long_wait())
+                self._pacer.sent(now + self._period, self._courier.long_wait(), self._courier.last_trip)
             if mail.missing:
                 if now >= self._pacer.due:
                     self._out += epoch.repeat(
                         self._pacer.attempt, *(self._blame() if self._stalled() else ((), ""))
                     )
-                    self._pacer.repeated(now)
+                    self._pacer.repeated(now, self._courier.last_trip)
                 return min(self._pacer.due, self._courier.chase(now))
             self._courier.completed(now)
             self._spoken = False

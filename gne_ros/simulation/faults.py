@@ -8,6 +8,7 @@ from gne_ros.game.errors import InputError
 
 # A packet must hold more than its headers. A lower bandwidth is most likely meant in another unit.
 _LEAST = {"packet_size": 256, "bandwidth": 1000}
+_LONGEST_WINDOW = 1e9  # seconds; far beyond it, rounding would stop the clock
 COMINGS_AND_GOINGS = ("joins", "leaves", "deaths")
 
 
@@ -46,7 +47,10 @@ class Faults:
         limits |= dict.fromkeys(COMINGS_AND_GOINGS, 10**4)
         for key, most in (limits | {"duration": math.inf, "bandwidth": math.inf}).items():
             if not (least := _LEAST.get(key, 0)) <= number(getattr(self, key), key, infinite=True) <= most:
-                raise InputError(f"must be from {least} to {most}, found {getattr(self, key)}", key)
+                span = f"from {least} to {most}" if most < math.inf else f"at least {least}"
+                raise InputError(f"must be {span}, found {getattr(self, key)}", key)
+        if self.window > _LONGEST_WINDOW and (self.kills or self.partitions):
+            raise InputError(f"must be at most {_LONGEST_WINDOW:g} with kills or partitions", "duration")
         if self.burst and not self.packet_loss:
             raise InputError("says how packets are lost, so it needs a packet loss above 0", "burst")
         for key in ("partitions", "kills", "seed", "packet_size", *COMINGS_AND_GOINGS):

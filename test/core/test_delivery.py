@@ -51,6 +51,14 @@ def test_a_full_channel_is_not_flooded():
     assert full.bytes <= 1.5 * wide.bytes
 
 
+@pytest.mark.parametrize("bandwidth", [3e5, 1e5])
+def test_a_channel_that_takes_seconds_for_an_exchange_is_not_choked(bandwidth):
+    game = charging.random_game(4, 48, seed=3)
+    slow = simulate(game, Faults(bandwidth=bandwidth))
+    assert slow.converged
+    assert slow.bytes <= 3 * simulate(game).bytes
+
+
 @pytest.mark.parametrize(
     "faults",
     [
@@ -174,7 +182,15 @@ def test_the_command_reports_traffic_that_fits_the_bandwidth(capsys):
 
 
 @pytest.mark.parametrize(
-    "words", ["--packet-loss 2", "--packet-size 10", "--burst 0.1", "--bandwidth 6", "--bandwidth nan"]
+    "words",
+    [
+        "--packet-loss 2",
+        "--packet-size 10",
+        "--burst 0.1",
+        "--bandwidth 6",
+        "--bandwidth nan",
+        "--duration 1e300 --kills 1",
+    ],
 )
 def test_a_bad_radio_is_refused_by_its_flag(capsys, words):
     assert main(["simulate", "harker", *words.split()]) == 2
