@@ -23,6 +23,11 @@ def test_the_readmes_game(tmp_path):
     )
 
 
+def test_the_open_fleets_game(tmp_path):
+    (tmp_path / "depot.yaml").write_text(block("docs/open-fleet.md", "yaml"))
+    assert [x[0] for x in solve(load(tmp_path / "depot.yaml")).decisions.values()] == pytest.approx([25] * 4)
+
+
 def test_the_python_pages_game():
     names = {}
     exec(block("docs/python.md", "python"), names)
