@@ -13,7 +13,7 @@ from gne_ros.game.errors import InputError
 from gne_ros.game.player import check_name
 
 MISSING = ("zero", "unlinked")
-_LEASES = (1.0, 86400.0)  # seconds. Under the least, a busy processor would pass for a death
+LEASES = (1.0, 86400.0)  # seconds. Under the least, a busy processor would pass for a death
 _MOST_ALL_LINKED = 5  # players: so many have no more neighbours on a complete graph than on the other
 
 
@@ -31,7 +31,7 @@ class OpenFleet:
     missing: str = MISSING[0]
 
     def __post_init__(self) -> None:
-        lease, (least, most) = number(self.lease, "lease"), _LEASES
+        lease, (least, most) = number(self.lease, "lease"), LEASES
         if not least <= lease <= most:
             raise InputError(f"expected seconds from {least:g} to {most:g}, found {lease:g}", "lease")
         object.__setattr__(self, "lease", lease)

@@ -35,7 +35,7 @@ class MemberNode(PlayerNode):
         self._told: dict[type, Any] = {}
         super().__init__(config, fleet, **keywords)
         for note in self._file.notes:
-            self.get_logger().warning(wire.text(note))
+            self.get_logger().error(wire.text(note))
 
     def _new_machine(self) -> Any:
         return Member(self.config, self._session, time.monotonic(), self._memory, self._keep)

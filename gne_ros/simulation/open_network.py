@@ -47,6 +47,11 @@ class OpenVirtualFleet(VirtualFleet):
         self.machines[through].remove(name, self.clock(through))
         self.wake(through)
 
+    def set_clock_rate(self, name: str, rate: float) -> None:
+        self._clock_offsets[name] += self.now * (self.clock_rates[name] - rate)
+        self.clock_rates[name] = rate
+        self.wake(name)
+
     def _machine(self, name: str, session: int) -> Any:
         memory = self.disks.get(name) or Memory(self._random.getrandbits(63))
         keep = partial(self.disks.__setitem__, name)

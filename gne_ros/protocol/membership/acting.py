@@ -27,7 +27,7 @@ class Acting:
         self.epoch = self.made_way = 0  # the commit that it has published; the last that it has made way for
         self.is_leased = bool(self.fallback and memory.view)  # at a start: the run before may have been
         self._rosters: set[frozenset[str]] = set()  # that may have become the members without its knowing
-        self._view = View(memory.view.mark) if memory.view else None
+        self._mark = memory.view.mark if memory.view else None
 
     def held_until(self, view: View) -> float:
         return min(map(self._leases.held_until, [view.members, *self._rosters]))
@@ -40,14 +40,14 @@ class Acting:
         return True
 
     def seat(self, found: Stance, view: View) -> Seat:
-        own = view.members.get(self._name)
+        own = view.members.get(self._name) or view.absent.get(self._name)
         uses = zip(self._bounded, found.use, self.use, own.stance.use if own else found.use, strict=True)
         most = tuple(max(new, *old) if bounded else new for bounded, new, *old in uses)
         return Seat(self._life, self.ticket, self._lease, found, most, self.fallback)
 
     def follow(self, view: View) -> None:
-        if not self._view or view.mark != self._view.mark:
-            self._view, self._rosters = view, set()
+        if view.mark != self._mark:
+            self._mark, self._rosters = view.mark, set()
             if self._name not in {*view.members, *view.absent} and not self.fallback:
                 self.use = self._nothing  # nothing is held for it
 

@@ -65,11 +65,15 @@ class Agreement:
 
         return all(map(has_fallen_back, self.released_by(proposal)))
 
+    @property
+    def holds_ballot(self) -> bool:
+        return self.promised.life == self._life
+
+    def bid(self) -> None:
+        self.promised = Ballot(self.promised.number + 1, self._life)
+
     def lead(self, said: Mapping[str, Standing], wanted: Callable[[], View | None]) -> None:
-        """`said` includes this player's own standing."""
-        if self.promised.life != self._life:
-            self.promised = Ballot(self.promised.number + 1, self._life)
-            return
+        """For the holder of the ballot. `said` includes its own standing."""
         loyal = {j: s for j, s in said.items() if s.mark == self.view.mark and s.promised == self.promised}
         if self.accepted == self.promised or self._offer or not self.is_quorum(loyal):
             return

@@ -10,6 +10,7 @@ from math import isfinite, isnan
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
+from gne_ros.game.fleet import LEASES
 from gne_ros.game.player import NAME_PATTERN
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.membership.records import Hello, Memory, Seat, View
@@ -95,7 +96,7 @@ def is_sound_hello(hello: Hello, config: PlayerConfig) -> bool:
         return False
     return (
         _are_names([hello.sender])
-        and 0 < said.lease < _MOST_COUNTED
+        and LEASES[0] <= said.lease <= LEASES[1]
         and max(said.epoch, report.epoch if report else 0) < _MOST_EPOCH
         and max(states) <= max(State)
         and all(_is_sound_seat(seat, config) for seat in seats)

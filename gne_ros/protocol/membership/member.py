@@ -120,10 +120,10 @@ class Member:
         }
         self._plan: Plan | None = None
         self._removals: dict[str, int] = {}
-        self._leaving, self._unwritable = False, ""
+        self._leaving, self._withholds_report, self._unwritable = False, False, ""
         self._kept: object = None
         self._epoch = self._dropped = 0  # the epoch of its last fallback
-        self._twin_until = -inf
+        self._twin_until = self._bid_at = -inf
         self._told: dict[type, object] = {}  # by kind of message: what the last one was made of
         self._obstacle: Obstacle | None = None
         self._unpublished: Equilibrium | None = None
@@ -219,7 +219,7 @@ class Member:
                 said.boot >= self._memory.boot and said.session != self._session
             ):
                 self._twin_until = now + self._lease / 2
-            return False
+            return self._twin_until > now
         old = self._peers.all.get(hello.sender)
         before = old.standing if old and self._peers.is_live(old) else None
         enclosed = hello.view or hello.proposal or hello.plan or hello.orders is not None
@@ -240,7 +240,7 @@ class Member:
         self._removals |= said.removals
         if not before or before.session != said.session:
             self._voice.hurry()
-        awaits_lease = self._acting.is_pending(self.view) or (self.solving.report and not self._own().report)
+        awaits_lease = self._acting.is_pending(self.view) or self._withholds_report
         return bool(enclosed or said != before or awaits_lease)
 
     # Deciding
@@ -289,7 +289,13 @@ class Member:
         self._obstacle = self._find_obstacle(said)
         if leader != self._name:
             self._planner.resign()
-        elif not self._obstacle and all(s.mark <= view.mark for s in abreast.values()):
+        elif self._obstacle or any(s.mark > view.mark for s in abreast.values()):
+            return
+        elif not self._agreement.holds_ballot:
+            if self._clock.has_passed(self._bid_at + self._lease / BEATS):  # a rival gets time to finish
+                self._bid_at = self._clock.now
+                self._agreement.bid()
+        else:
             now = Situation(view, voters, said, self._wishes.bounds(), self._removals, self._acting.settled)
             plan = self._planner.plan(now, self._plan)
             self._plan = plan or self._plan
@@ -298,6 +304,9 @@ class Member:
     def _find_obstacle(self, said: Mapping[str, Standing]) -> Obstacle | None:
         if objection := self._strangers.objection(said[self._name]):
             return Obstacle(State.STALLED, objection)
+        seat = self.view.members.get(self._name)
+        if not (self._clock.has_passed(self._twin_until) or (seat and seat.ticket == self._acting.ticket)):
+            return Obstacle(State.STALLED, f"two nodes are named {self._name}")
         if self.view.mark.founded:
             return to_going_on(self._agreement, said)
         return to_founding(self._name, self._agreement, said, self._clock, self._memory.lost)
@@ -382,7 +391,8 @@ class Member:
 
     def _report(self) -> Report | None:
         report, plan = self.solving.report, self.solving.plan
-        if not (report and plan and self._acting.may_report(plan.roster)):
+        self._withholds_report = bool(report and plan and not self._acting.may_report(plan.roster))
+        if not report or self._withholds_report:
             return None
         if report.outcome != State.CONVERGED or report.epoch <= self.view.epoch:
             return report
@@ -401,7 +411,7 @@ class Member:
             self._out += [*self._lease_left(), committed]
         asked, strangers = self._agreement.is_asked_for_proposal(), self._strangers.any()
         if lacking := self._voice.due(said, asked, strangers, at_once=bool(committed)):
-            self._out += [self._hello(said[self._name], lacking), *self._lease_left()]
+            self._out += [*self._lease_left(), self._hello(said[self._name], lacking)]
 
     def _lease_left(self) -> list[Lease]:
         if not (self._acting.is_leased and (fallback := self._acting.fallback)):
@@ -471,7 +481,5 @@ class Member:
                 return Obstacle(
                     State(refusal.state), f"the fleet goes on without it. With it: {refusal.cause}"
                 )
-        if self._clock.now < self._twin_until:
-            return Obstacle(State.STALLED, f"two nodes are named {self._name}")
         report = self.solving.report
         return Obstacle(State(report.outcome), report.detail) if report and report.outcome else None

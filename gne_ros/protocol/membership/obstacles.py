@@ -47,7 +47,9 @@ def to_founding(
     if own.strength:
         return None
     if name not in founders:
-        why = "its file of members and bounds was damaged" if lost else "it is no founder"
+        why = (
+            "its file of members and bounds was damaged" if lost else "it is no founder (see fleet.founders)"
+        )
         return Obstacle(State.STALLED, f"no fleet is heard, and it may only join one: {why}")
     others = [other for other in founders if other in said and said[other].mark != own.mark]
     detail = f"no fleet is heard, and founding one takes more than half of {listed(founders)}"

@@ -88,7 +88,7 @@ class Planner:
             return (
                 same  # a new bound waits for the running solve, so that however fast they come, some commit
             )
-        if not all(self._peers.all[name].has_told_orders for name in roster if name in self._peers.all):
+        if not all(self._peers.all[name].has_told_orders for name in said if name in self._peers.all):
             return None
         serial, self._stalled_since = Ballot(newest.number + 1, self._life), inf
         if same:
