@@ -21,10 +21,18 @@ from gne_ros.simulation.open_network import OpenVirtualFleet
 
 LEASE = 3.0
 ALLOWED_ERROR = 1e-3  # in an entry or a row; decisions are up to 100, and the promise is 1e-4 for each
-_DRIFT = 0.08
+_DRIFT = 0.1  # either way, so two clocks differ by nearly all that the margin allows
+_AFTERMATH = 1.7 * LEASE  # for which a partition may outlast the last event
 _PATIENCE = 120.0  # seconds after the last fault
+FLAWS = (
+    "has a wrong commit",
+    "has two fleets",
+    "counts on capacity twice",
+    "ends under a looser bound",
+    "does not end committed",
+)
 _EVENTS = ("join", "leave", "kill", "restart", "partition", "bound", "cost", "remove", "power cut")
-_ODDS = (3, 2, 3, 1, 4, 2, 1, 1, 0.5)
+_ODDS = (3, 2, 3, 1, 5, 2, 1, 1, 0.5)
 
 
 @dataclass
@@ -38,10 +46,7 @@ class _Acting:
     """What a robot's hardware does."""
 
     x: Array
-    epoch: int
     bounds: Array | None  # of its commit; None in a fallback
-    until: float = inf  # when its lease ends
-    fallback: Array | None = None
 
 
 class Schedule:
@@ -49,13 +54,13 @@ class Schedule:
         self.draw = draw = random.Random(seed)
         self.site, self.outcome = site or draw_site(seed, LEASE), Outcome()
         self.names = list(self.site.robots)
-        self.end = FOUNDING_WAIT + draw.uniform(1, 4) * LEASE
+        self.end = FOUNDING_WAIT + draw.uniform(1, 4) * LEASE + _AFTERMATH
         faults = Faults(
             loss=draw.choice([0, 0, 0.05, 0.2]),
             delay=draw.uniform(0, 0.01),
             jitter=draw.choice([0, 0.005, 0.05]),
             duplicates=draw.choice([0, 0.1]),
-            drift=draw.choice([0, _DRIFT]),
+            drift=draw.choice([0, _DRIFT, _DRIFT]),
             duration=self.end,
             seed=seed,
         )
@@ -79,7 +84,8 @@ class Schedule:
         for kind in draw.choices(_EVENTS, _ODDS, k=draw.randint(2, 5)):
             early = draw.random() < 0.15
             fleet.at(
-                draw.uniform(0 if early else FOUNDING_WAIT, self.end), lambda kind=kind: self.befall(kind)
+                draw.uniform(0 if early else FOUNDING_WAIT, self.end - _AFTERMATH),
+                lambda kind=kind: self.befall(kind),
             )
         fleet.run(self.end)
         fleet.heal()
@@ -88,7 +94,7 @@ class Schedule:
             self.outcome.events["ends without a majority, until all return"] += 1
             for name in self.names:
                 if name not in fleet.machines:
-                    self.start(name)
+                    fleet.start(name)
         limit = fleet.now + _PATIENCE
         while fleet.now < limit and not self.is_settled():
             fleet.run(fleet.now + 0.5)
@@ -107,24 +113,21 @@ class Schedule:
             fleet.now + draw.choice([0.01, 0.5, 1.1 * LEASE, 1.3 * LEASE, 2 * LEASE, inf]), self.end + 1
         )
         if kind == "join" and off:
-            self.start(draw.choice(off))
+            fleet.start(draw.choice(off))
         elif kind in ("leave", "kill", "restart") and name:
             (fleet.leave if kind == "leave" else fleet.kill)(name)
             if soon < self.end or kind == "restart":
-                fleet.at(min(soon, self.end), lambda: self.start(name))
+                fleet.at(min(soon, self.end), lambda: fleet.start(name))
         elif kind == "power cut":
             for name in alive:
                 fleet.kill(name)
-                fleet.at(min(self.end, fleet.now + draw.expovariate(1)), lambda name=name: self.start(name))
+                fleet.at(min(self.end, fleet.now + draw.expovariate(1)), lambda name=name: fleet.start(name))
         elif kind == "partition":
-            side = draw.sample(self.names, draw.randint(1, len(self.names) // 2))
+            side = draw.sample(self.names, draw.randint(1, draw.randint(1, len(self.names) // 2)))
             if name and draw.random() < 0.5:  # aimed at a commit that is on its way
                 self.change(name, "cost")
-            fleet.at(
-                min(self.end, fleet.now + draw.expovariate(3)),
-                lambda: fleet.now < self.end and fleet.cut(side),
-            )
-            fleet.at(fleet.now + draw.uniform(0.5, 3) * LEASE, fleet.heal)
+            fleet.at(fleet.now + draw.expovariate(3), lambda: self.cut(side))
+            fleet.at(fleet.now + draw.uniform(0.8, 4) * LEASE, fleet.heal)
         elif kind in ("bound", "cost") and name:
             self.change(name, kind)
         elif kind == "remove" and name and off:
@@ -137,8 +140,13 @@ class Schedule:
             return
         self.outcome.events[kind] += 1
 
-    def start(self, name: str) -> None:
-        self.fleet.start(name)
+    def cut(self, side: list[str]) -> None:
+        """Clocks that drift then do so in the worst way: those that must fall back are the slow ones."""
+        fleet, drift = self.fleet, self.fleet.faults.drift
+        if fleet.now < self.end:
+            fleet.cut(side)
+            for name in fleet.machines:
+                fleet.set_clock_rate(name, 1 - drift if name in side else 1 + drift)
 
     def change(self, name: str, kind: str) -> None:
         member, site = self.fleet.machines[name], self.site
@@ -164,15 +172,15 @@ class Schedule:
                 message.members,
                 [(a.name, a.reserved.tolist()) for a in message.absent],
             )
+            if message.number > max(self.numbers, default=0):
+                self.judge_reservations(message)
             self.flaw("has two fleets", self.numbers.setdefault(message.number, content) != content)
         elif isinstance(message, Lease):
             rate = self.fleet.clock_rates[message.sender]
             self.leases[message.sender] = self.fleet.now + message.seconds / rate, message.fallback
         elif isinstance(message, Equilibrium):
             is_commit = message.residual < inf
-            self.acting[message.sender] = _Acting(
-                message.x, message.epoch, message.bounds if is_commit else None
-            )
+            self.acting[message.sender] = _Acting(message.x, message.bounds if is_commit else None)
             self.outcome.events["decisions committed" if is_commit else "fallbacks"] += 1
             if is_commit:
                 members = self.known[message.sender]
@@ -187,21 +195,24 @@ class Schedule:
         now = {}
         for name, acting in self.acting.items():
             until, fallback = self.leases.get(name, (inf, acting.x))
-            lapsed = name not in self.fleet.machines or self.fleet.now >= until + 2 * LEASE
-            now[name] = _Acting(fallback, 0, None) if self.fleet.now >= until and lapsed else acting
+            lapsed = name not in self.fleet.machines and self.fleet.now >= until
+            now[name] = _Acting(fallback, None) if lapsed else acting
         return now
 
-    def judge_capacity(self) -> None:
-        """Those outside the newest commit use no more than it leaves; with one row, all together keep it."""
-        assert self.newest
-        (members, commit), acting, site = self.newest, self.drawn(), self.site
+    def judge_reservations(self, members: Members) -> None:
+        """Nobody outside the fleet uses more than is left for it."""
         left = {absentee.name: absentee.reserved for absentee in members.absent}
-        for name, own in acting.items():
-            if name not in members.members and own.epoch <= commit.epoch:
-                over = site.use(name, own.x) - left.get(name, 0.0)
+        for name, own in self.drawn().items():
+            if name not in members.members:
+                over = self.site.use(name, own.x) - left.get(name, 0.0)
                 self.flaw("counts on capacity twice", (over > ALLOWED_ERROR).any())
+
+    def judge_capacity(self) -> None:
+        """With one row, all that is acted on keeps within it together, or is on its way down to a cut."""
+        acting, site = self.drawn(), self.site
+        self.judge_reservations(max(self.known.values(), key=lambda members: members.number))
         if len(site.rows) == 1:
-            loosest = max(own.bounds[0] for own in acting.values() if own.bounds is not None)
+            loosest = max((own.bounds[0] for own in acting.values() if own.bounds is not None), default=0)
             total = sum(site.use(name, own.x)[0] for name, own in acting.items())
             self.flaw("counts on capacity twice", total > max(loosest, self.last_total) + ALLOWED_ERROR)
             self.last_total = total
@@ -260,6 +271,7 @@ class Schedule:
         return bool((held > np.array(plan.bounds)).any())
 
     def flaw(self, name: str, found: object) -> None:
+        assert name in FLAWS
         if found:
             self.outcome.flaws[name] += 1
 
