@@ -16,10 +16,10 @@ from gne_ros.nodes.player import PlayerNode
 from gne_ros.protocol.membership import codec
 from gne_ros.protocol.membership.member import Member
 from gne_ros.protocol.membership.records import Hello, Memory
-from gne_ros.protocol.messages import Lease, Lineup, Members
+from gne_ros.protocol.messages import Lease, Lineup, Members, Occupancy
 from gne_ros.protocol.pieces import FITS
 from gne_ros.record.memory import MemoryFile, memory_path
-from gne_ros.scenario.topics import LARGE_PRESENCE, LEASE, LINEUP, MEMBERS, PRESENCE, REMOVE
+from gne_ros.scenario.topics import LARGE_PRESENCE, LEASE, LINEUP, MEMBERS, OCCUPANCY, PRESENCE, REMOVE
 
 _OWN_HELLOS = 16  # that are known by their bytes when they come back
 
@@ -59,6 +59,7 @@ class MemberNode(PlayerNode):
             Members: [wire.topic(fleet, "", MEMBERS), f"gne/{MEMBERS}"],
             Lineup: [wire.topic(fleet, "", LINEUP)],
             Lease: [f"gne/{LEASE}"],
+            Occupancy: [f"gne/{OCCUPANCY}"],
         }
         self._tellers = {
             kind: [

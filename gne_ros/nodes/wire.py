@@ -20,6 +20,8 @@ from gne_ros.protocol.messages import (
     Lineup,
     Members,
     Multiplier,
+    Occupancy,
+    Occupant,
     Parcel,
     Piece,
     PlayerStatus,
@@ -51,6 +53,8 @@ ROS_TYPES: dict[type, Any] = {
     PlayerStatus: msg.PlayerStatus,
     Equilibrium: msg.Equilibrium,
     **{kind: getattr(msg, kind.__name__) for kind in (Presence, Members, Absentee, Lineup, Lease)},
+    Occupancy: msg.Occupancy,
+    Occupant: msg.Occupant,
 }
 
 
@@ -113,7 +117,7 @@ def layout(kind: type) -> list[tuple[str, str]]:
     return [(field.name, ros_types[field.name]) for field in fields(kind)]
 
 
-_PARTS = ("sequence<gne_ros/Request>", "sequence<gne_ros/Piece>", "sequence<gne_ros/Absentee>")
+_PARTS = [f"sequence<gne_ros/{part}>" for part in ("Request", "Piece", "Absentee", "Occupant")]
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "sequence<double>": lambda values: np.frombuffer(values) if values else EMPTY,
     "sequence<uint8>": bytes,

@@ -225,5 +225,27 @@ class Lease:
     fallback: Array
 
 
+@dataclass(slots=True, eq=False)
+class Occupant:
+    name: str
+    rule: str  # empty for a member; else hold or release
+    epoch: int  # uint64, of the last commit that it was in
+    peak: float  # the most of any one row that a commit has given it, since it came or was last removed
+
+
+@dataclass(slots=True, eq=False)
+class Occupancy:
+    """Who may be using the rows of an open fleet, in one view. For the player's own bridge."""
+
+    game: str
+    sender: str
+    origin: int  # uint64
+    number: int  # uint64, of the view
+    epoch: int  # uint64, of the last commit by then
+    bounds: Array
+    ordered: bool  # the player knows of a bound that was given live
+    occupants: Sequence[Occupant]
+
+
 Incoming = Decision | Multiplier | Parcel
 Outgoing = Incoming | PlayerStatus | Equilibrium

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
-from gne_ros.scenario.topics import heard, published
+from gne_ros.scenario.topics import LEASE, OCCUPANCY, RESERVATIONS, heard, published
 
 _LONGEST_ENCLAVE = 64  # characters: it is the common name of a certificate
 _RIGHTS = {"publish": "topic", "subscribe": "topic", "reply": "service", "request": "service"}
@@ -79,7 +79,12 @@ def _player(game: Game, fleet: str, name: str, model: str) -> list[_Profile]:
         return [player]
     publish = [*_COMMANDS[model], "/diagnostics"]
     subscribe = ["gne/equilibrium", "gne/status", *_READINGS[model]]
-    if model == "charging":
+    if game.fleet:
+        subscribe += [f"gne/{LEASE}", f"gne/{OCCUPANCY}"]
+    if model == "charging" and game.fleet:
+        publish.append(f"{fleet}/gne/{RESERVATIONS}")
+        subscribe += [f"{fleet}/gne/site_limit", f"{fleet}/gne/{RESERVATIONS}"]
+    elif model == "charging":
         publish.append("gne/handover")
         subscribe += [
             f"{fleet}/gne/site_limit",

@@ -10,6 +10,8 @@ _NAMES = {Decision: "decision", Multiplier: "multiplier", PlayerStatus: "status"
 PRESENCE, LARGE_PRESENCE, MEMBERS, LINEUP = "presence", "presence_large", "members", "lineup"
 # Each also has MEMBERS under its own, and this topic and this service.
 LEASE, REMOVE = "lease", "remove"
+# It tells its bridge the first, under its own. Charging bridges share the second, under the fleet's.
+OCCUPANCY, RESERVATIONS = "occupancy", "reservations"
 
 
 class Topic(NamedTuple):

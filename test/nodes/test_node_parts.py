@@ -77,6 +77,7 @@ def test_messages_cross_the_wire_unchanged(kind):
         "sequence<uint32>": lambda: rng.integers(2**32, size=3),
         "sequence<string>": lambda: ("a", "b"),
         "sequence<gne_ros/Absentee>": tuple,
+        "sequence<gne_ros/Occupant>": tuple,
     }
     sent = kind(**{field.name: samples[ros_types[field.name]]() for field in fields(kind)})
     received = wire.from_ros(deserialize_message(serialize_message(wire.to_ros(sent)), wire.ROS_TYPES[kind]))

@@ -76,6 +76,7 @@ from gne_ros.protocol.messages import (
     Lease,
     Lineup,
     Members,
+    Occupancy,
     Outgoing,
     PlayerStatus,
     Presence,
@@ -84,7 +85,7 @@ from gne_ros.protocol.messages import (
 
 _MOST_STEPS = 16  # in one call. A lone player makes all of a commit's by itself
 
-Said = Outgoing | Hello | Members | Lineup | Lease
+Said = Outgoing | Hello | Members | Lineup | Lease | Occupancy
 
 
 class Unwritable(Exception):
@@ -404,6 +405,9 @@ class Member:
             Members, (view.mark.origin, [*view.members], view.absent, view.bounds)
         ):
             self._out.append(telling.members(config, view))
+        ordered = bool(self._wishes.orders_digest())
+        if view.mark.founded and self._is_news(Occupancy, (view.mark, ordered)):
+            self._out.append(telling.occupancy(config, view, ordered))
         if plan and self._is_news(Lineup, plan.lineup):
             self._out.append(telling.lineup(config, plan))
         if committed:

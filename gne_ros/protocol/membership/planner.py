@@ -114,6 +114,9 @@ class Planner:
             return None
         if not mark.founded:
             mark = replace(mark, founded=True, origin=self._life)
+        for name, seat in seats.items():
+            before = view.members.get(name) or view.absent.get(name) or seat
+            seats[name] = replace(seat, epoch=max(epochs), peak=max((before.peak, *seat.stance.use)))
         return View(mark, seats, plan.absent, True, plan.serial, max(epochs), plan.bounds)
 
     def _reports(self, now: Situation, plan: Plan) -> dict[str, Report]:

@@ -41,6 +41,8 @@ class Seat:
     stance: Stance  # of an absentee: what is reserved
     most: Vector  # its use until it acts on `stance`: the most of each row among all that it may still act on
     fallback: Stance | None = None  # None if it holds
+    epoch: int = 0  # of the last commit that it was in
+    peak: float = 0.0  # the most of any one row in all its commits. It never falls: bridges count on that
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,16 @@ from gne_ros.game.fleet import natural
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.membership.lineup import reserved
 from gne_ros.protocol.membership.records import Plan, View
-from gne_ros.protocol.messages import Absentee, Equilibrium, Lineup, Members, PlayerStatus, State
+from gne_ros.protocol.messages import (
+    Absentee,
+    Equilibrium,
+    Lineup,
+    Members,
+    Occupancy,
+    Occupant,
+    PlayerStatus,
+    State,
+)
 
 
 def idle(config: PlayerConfig, last: Equilibrium | None, epoch: int) -> PlayerStatus:
@@ -34,6 +43,19 @@ def members(config: PlayerConfig, view: View) -> Members:
         rows=[row.name for row in rows],
         bounds=np.array(view.bounds),
         reserved=reserved(view.absent.values(), rows),
+    )
+
+
+def occupancy(config: PlayerConfig, view: View, ordered: bool) -> Occupancy:
+    occupants = [
+        Occupant(
+            name, ("release" if seat.fallback else "hold") * (name in view.absent), seat.epoch, seat.peak
+        )
+        for name, seat in {**view.members, **view.absent}.items()
+    ]
+    return Occupancy(
+        *(config.game_id, config.player.name, view.mark.origin, view.mark.number, view.epoch),
+        *(np.array(view.bounds), ordered, occupants),
     )
 
 
