@@ -101,7 +101,7 @@ class _Ros:
         rclpy.try_shutdown()
 
     def _linger(self) -> None:
-        """Let the players of an open fleet say that they leave, and vote on that."""
+        """Let the players of an open fleet say that they leave and vote on that, and bridges hand over."""
         departures = [node.depart for node in self.nodes if hasattr(node, "depart")]
         end, is_needed = time.monotonic() + LINGER, bool(departures)
         while is_needed and time.monotonic() < end:

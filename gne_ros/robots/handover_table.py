@@ -1,4 +1,4 @@
-"""What charging bridges tell each other: a table of everybody's claims. The rules are in handover.py."""
+"""What charging bridges tell each other. The rules are in handover.py and open_handover.py."""
 
 import math
 from collections import defaultdict
@@ -28,7 +28,7 @@ class Claim:
         return self.robot, self.session
 
     def sound(self) -> bool:
-        return 0 <= self.setpoint <= self.reserved < 1e15 and 0 <= self.wanted < 1e15 and self.limit >= 0
+        return _is_sound(self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +39,51 @@ class Gossip:
     sender: str
     clock: float  # seconds since the fleet's first slot began
     claims: Sequence[Claim]
+
+
+@dataclass(frozen=True, slots=True)
+class Pledge:
+    """What the bridges of an open fleet remember for a robot."""
+
+    robot: str
+    epoch: int = 0  # until its bridge follows a later commit than this,
+    most: float = math.inf  # it draws no more
+    arrived: float = math.inf  # on the fleet's clock
+
+
+@dataclass(frozen=True, slots=True)
+class Reservation:
+    """What a bridge of an open fleet says to all the others. Its ROS message describes the fields."""
+
+    game: str
+    robot: str
+    session: int
+    version: int = 0
+    origin: int = 0
+    view: int = 0
+    clock: float = 0.0
+    reserved: float = 0.0
+    setpoint: float = 0.0
+    wanted: float = 0.0
+    limit: float = math.inf
+    stuck: bool = False
+    request: int = 0
+    asking: bool = False
+    answers: frozenset[int] = frozenset()
+    pledges: tuple[Pledge, ...] = ()  # its own first
+    strays: tuple[str, ...] = ()
+
+    def sound(self) -> bool:
+        return (
+            _is_sound(self)
+            and 0 <= self.clock < 1e12
+            and [pledge.robot for pledge in self.pledges[:1]] == [self.robot]
+            and all(pledge.most >= 0 and pledge.arrived >= 0 for pledge in self.pledges)
+        )
+
+
+def _is_sound(claim: Claim | Reservation) -> bool:
+    return 0 <= claim.setpoint <= claim.reserved < 1e15 and 0 <= claim.wanted < 1e15 and claim.limit >= 0
 
 
 Table = Mapping[tuple[str, int], Claim]

@@ -1,4 +1,4 @@
-"""Which site limit a charging bridge follows: the last that the operator gave, whatever has restarted since.
+"""Which site limit a fixed fleet's bridge follows: the operator's last, whatever has restarted since.
 
 The players hold the limit, and a commit states it. But players that all restart hold their file's again, and
 a bridge that starts has yet to find the publisher of a latched one. Hence:
@@ -56,7 +56,7 @@ class SiteLimit:
             self._cap = np.full_like(self._cap, math.inf)
         bounds = None
         if self._order is not None:
-            if commit is None or pending or not _same(commit.bounds, self._order).all():
+            if commit is None or pending or not same(commit.bounds, self._order).all():
                 bounds = np.full_like(self._cap, self._order)
             self._order = None
         elif commit and before and commit.session != before.session and not pending:
@@ -78,23 +78,26 @@ class SiteLimit:
 
     def fit(self, plan: Equilibrium, commit: Equilibrium) -> tuple[Array, Array]:
         """The power and the limit in each slot. Until a cut is committed, all scale down alike."""
-        share = np.minimum(self._cap / np.maximum(plan.use, _NO_POWER), 1.0)
-        return plan.x * share, np.minimum(commit.bounds, self._cap)
+        return scaled(plan, self._cap), np.minimum(commit.bounds, self._cap)
 
     def _reconciled(self, held: Array) -> Array | None:
         """Rule 2."""
-        untouched = self._new_fleet and _same(held, self._stated).all()
+        untouched = self._new_fleet and same(held, self._stated).all()
         bounds = np.full_like(held, self._latched) if untouched else np.minimum(held, self._latched)
-        self.overruled = not _same(bounds, self._latched).any()
-        return None if _same(bounds, held).all() else bounds
+        self.overruled = not same(bounds, self._latched).any()
+        return None if same(bounds, held).all() else bounds
 
     def _forgotten(self, before: Equilibrium, commit: Equilibrium) -> Array | None:
         """Rule 4."""
-        lost = _same(commit.bounds, self._stated) & ~_same(before.bounds, self._stated)
+        lost = same(commit.bounds, self._stated) & ~same(before.bounds, self._stated)
         if commit.epoch > before.epoch:
             lost &= before.bounds < self._stated
         return np.where(lost, before.bounds, commit.bounds) if lost.any() else None
 
 
-def _same(bounds: Array, others: Array | float) -> np.ndarray:
+def scaled(plan: Equilibrium, cap: Array) -> Array:
+    return plan.x * np.minimum(cap / np.maximum(plan.use, _NO_POWER), 1.0)
+
+
+def same(bounds: Array, others: Array | float) -> np.ndarray:
     return np.isclose(bounds, others, rtol=_ROUNDING, atol=_NO_POWER)

@@ -43,6 +43,8 @@ def load_robot(path: str | os.PathLike[str]) -> RobotFile:
             raise InputError("a charging bridge needs a box with a bounded total", "player", "set")
         if len(rows) != player.size or any(row.kind != "max" or row.bound is None for row in rows):
             raise InputError("a charging bridge needs one `max` row for each slot, in order", "constraints")
+        if config.fleet and (fallback := player.released()) is not None and fallback.any():
+            raise InputError("a charger can only fall back to no power: use zero or hold", "player", "absent")
         spec = top.take("settings", _CHARGING)
         with at("settings"):
             return RobotFile(config, models.charger(spec, player.size, spec.slot_length, spec.urgency))

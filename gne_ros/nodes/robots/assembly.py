@@ -5,9 +5,11 @@ from collections.abc import Collection, Sequence
 from rclpy.node import Node
 
 from gne_ros.models.charging import Charger
+from gne_ros.nodes.member import MemberNode
 from gne_ros.nodes.player import PlayerNode
 from gne_ros.nodes.robots.charging import ChargingBridge
 from gne_ros.nodes.robots.formation import FormationBridge
+from gne_ros.nodes.robots.open_charging import OpenChargingBridge
 from gne_ros.nodes.robots.simulated import SimulatedRobot
 from gne_ros.nodes.spin import place
 from gne_ros.scenario.robot import RobotFile
@@ -20,11 +22,12 @@ def robot_nodes(robots: Sequence[RobotFile], parts: Collection[str], ros_args: S
         name = config.player.name
         fleet, keywords = place(name, ros_args, alone=len(robots) == 1)
         if "player" in parts:
-            nodes.append(PlayerNode(config, fleet, **keywords))
+            nodes.append((MemberNode if config.fleet else PlayerNode)(config, fleet, **keywords))
         if "bridge" in parts and isinstance(settings, Charger):
-            nodes.append(ChargingBridge(config, settings, fleet, **keywords))
+            kind = OpenChargingBridge if config.fleet else ChargingBridge
+            nodes.append(kind(config, settings, fleet, **keywords))
         if "bridge" in parts and not isinstance(settings, Charger):
             nodes.append(FormationBridge(config, settings, **keywords))
         if "simulator" in parts:
-            nodes.append(SimulatedRobot(name, vars(settings), **keywords))
+            nodes.append(SimulatedRobot(name, vars(settings), bool(config.fleet), **keywords))
     return nodes

@@ -73,6 +73,8 @@ class Bridge(RoamingNode):
         self.config = config
         self.link = PlayerLink(self, config)
         self.stopwatch = Stopwatch(self)
+        self.stopping = False
+        self._started = time.monotonic()
         self.stale_after = declare_amount(
             self, "stale_after", 5.0, "Seconds after which the robot's last reading counts as stale."
         )
@@ -94,6 +96,17 @@ class Bridge(RoamingNode):
         if self.orders:
             self.orders.destroy()
         super().leave()
+
+    def depart(self) -> bool:
+        """The process is being stopped, but may spin on for a moment. Returns whether it should."""
+        self.stopping = True
+        return False
+
+    @property
+    def released(self) -> bool:
+        """Whether an open fleet has gone on without this robot, or may have, and counts on its fallback."""
+        mandate, fleet = self.link.mandate, self.config.fleet
+        return bool(mandate and fleet and mandate.has_ended(time.monotonic(), self._started + fleet.lease))
 
     def step(self) -> None:
         raise NotImplementedError
@@ -122,14 +135,17 @@ class Bridge(RoamingNode):
         status = self.link.status
         if self.link.refusal:
             yield ERROR, f"the player refuses our data: {self.link.refusal}"
+        stands = "no commit stands" if self.released else "the last commit stands"
+        if self.released:
+            yield WARN, "its lease has ended: keeping to the fallback until it is in a commit again"
         if not self.link.connected:
             if self.stopwatch.read() > self.stale_after:
-                yield WARN, "the player cannot be reached; the last commit stands"
+                yield WARN, f"the player cannot be reached; {stands}"
         elif status and State.CONVERGED < status.state <= max(State):
             ending = State(status.state).name.lower()
-            yield ERROR, f"the last solve ended {ending}, so the last commit stands: {status.detail}"
+            yield ERROR, f"the last solve ended {ending}, so {stands}: {status.detail}"
         elif status and status.state in (State.STALLED, State.PAUSED):
-            yield WARN, f"the player is {State(status.state).name.lower()}; the last commit stands"
+            yield WARN, f"the player is {State(status.state).name.lower()}; {stands}"
 
     def _report(self) -> None:
         found = [*self.findings(), *self._order_findings, *self._player_findings()]

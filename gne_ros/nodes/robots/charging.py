@@ -35,7 +35,7 @@ _TOP_UP = 0.02  # of the capacity: a charged battery may fall this far before it
 _SURPRISE = 0.05  # of the capacity: a need that is this far off the plan's does not wait for the next slot
 _METER_ERROR = 0.05  # of the greatest power
 _HOP = 0.05  # seconds between looks at the handover
-_REPEAT = 1.0  # seconds between repeats of the setpoint
+REPEAT = 1.0  # seconds between repeats of the setpoint
 
 
 class ChargingBridge(Bridge):
@@ -54,19 +54,11 @@ class ChargingBridge(Bridge):
         required = declare(
             self, "limit_required", False, "Take no power until gne/site_limit has been heard."
         )
-        self._limit = SiteLimit([row.bound or 0.0 for row in config.constraints], self.order_wait, required)
-        session = random.SystemRandom().getrandbits(63)
-        self._handover = Handover(
-            config.game_id,
-            config.player.name,
-            config.fleet_size,
-            charger.max_power,
-            charger.slot_length,
-            session,
-        )
+        self._make_rules(required, random.SystemRandom().getrandbits(63))
         self._charge: float | None = None  # as last read, plus what has been drawn since
         self._read_at = -math.inf
         self._time = self._drawn_in_slot = self._setpoint = 0.0
+        self._told_reserved = 0.0
         self._slot = 0
         self._withdrawn: deque[tuple[float, float]] = deque(maxlen=64)  # (stopwatch, steady time)
         self._charged = self._relaxed = self._missed = False
@@ -82,10 +74,25 @@ class ChargingBridge(Bridge):
         subscribe_to_readings(self, BatteryState, "battery_state", self._hear_battery)
         self.orders = Orders(self, Float64, wire.topic(fleet, "", "site_limit"), self._hear_limit)
 
+    def _make_rules(self, required: bool, session: int) -> None:
+        config, charger = self.config, self._charger
+        self._limit = SiteLimit([row.bound or 0.0 for row in config.constraints], self.order_wait, required)
+        self._handover = Handover(
+            config.game_id,
+            config.player.name,
+            config.fleet_size,
+            charger.max_power,
+            charger.slot_length,
+            session,
+        )
+
     def _join(self, fleet: str) -> None:
         self._repeat_at = 0.0
         every(self, _HOP, self._hand_over)
         self._setpoints = self.create_publisher(Float64, "power_setpoint", wire.LATCHED)
+        self._join_peers(fleet)
+
+    def _join_peers(self, fleet: str) -> None:
         self._gossip = self.create_publisher(msg.Handover, "gne/handover", wire.PEER_WRITER)
         for peer in self.config.neighbours:
             topic, hear = wire.topic(fleet, peer, "handover"), partial(self._hear_peer, peer)
@@ -142,6 +149,10 @@ class ChargingBridge(Bridge):
             raise InputError(f"parameter {result.reason}")
         self.at_each_join(lambda: self.add_on_set_parameters_callback(take))
 
+    def _needs(self) -> Charger:
+        """With its deadline on the fleet's clock."""
+        return self._charger
+
     def _advance(self) -> None:
         before, self._time = self._time, self.stopwatch.read()
         self._handover.advance(time.monotonic(), self._time)
@@ -152,7 +163,7 @@ class ChargingBridge(Bridge):
             slack = _TOP_UP if self._charged else 0.0
             self._charged = self._charge >= self._charger.target - slack
         if (slot := self._handover.slot) != self._slot:
-            due = (slot - self._charger.due) % self._slots == 0
+            due = (slot - self._needs().due) % self._slots == 0
             self._missed |= due and slot == self._slot + 1 and self._charge is not None
             self._slot, self._drawn_in_slot = slot, 0.0
         self._missed &= not self._charged
@@ -160,20 +171,26 @@ class ChargingBridge(Bridge):
     def _notice_failure(self) -> None:
         """When the needs cannot all be met, ask for what there is, or the fleet would keep a stale plan."""
         status = self.link.status
-        failed = status and status.state in (State.INFEASIBLE, State.MAX_ROUNDS, State.INEXACT)
-        if status and failed and status.epoch != self._failed_epoch:
+        if self._has_failed() and status and status.epoch != self._failed_epoch:
             self._failed_epoch, self._relaxed = status.epoch, True
         commit = self.link.equilibrium
         if commit is None or commit.epoch < self._failed_epoch:
             return
-        # Only a shortage drives a price this high. So a robot that missed its start still bears its part.
-        if commit.prices.max(initial=0) > self._charger.urgency / 2:
-            self._relaxed = True
+        if commit.prices.max(initial=0) > self._charger.urgency / 2:  # only a shortage drives one this high
+            self._notice_shortage()
         elif self._asked[:2] == (self._slot - 1, True) and self.link.up_to_date:
             self._relaxed = False
 
+    def _has_failed(self) -> bool:
+        status = self.link.status
+        return bool(status and status.state in (State.INFEASIBLE, State.MAX_ROUNDS, State.INEXACT))
+
+    def _notice_shortage(self) -> None:
+        """A robot that missed its start still bears its part."""
+        self._relaxed = True
+
     def _ask(self) -> None:
-        charger = self._charger
+        charger = self._needs()
         if self._charge is None and self._time < self.stale_after:
             return
         # The plan covers all of the running slot, so what has been drawn in it counts as still needed.
@@ -201,7 +218,7 @@ class ChargingBridge(Bridge):
 
     def _follow(self) -> None:
         commit, idle = self.link.equilibrium, self._charge is None or self._charged
-        if commit is None or self._limit.waiting:
+        if commit is None or self._limit.waiting or self.stopping:
             return
         if self.link.up_to_date:
             short = self._need - commit.x.sum() * self._charger.hours
@@ -221,10 +238,14 @@ class ChargingBridge(Bridge):
         if setpoint != self._setpoint or now >= self._repeat_at:
             self._setpoint = setpoint
             self._battery.fed |= setpoint > 0
-            self._repeat_at = now + (min(self._settle / 3 + 0.05, _REPEAT) if self._withdrawn else _REPEAT)
+            self._repeat_at = now + (min(self._settle / 3 + 0.05, REPEAT) if self._withdrawn else REPEAT)
             self._setpoints.publish(Float64(data=setpoint))
         if gossip:
-            self._gossip.publish(_to_ros(gossip))
+            self._told_reserved = self._handover.reserved
+            self._tell_peers(gossip)
+
+    def _tell_peers(self, said: Any) -> None:
+        self._gossip.publish(_to_ros(said))
 
     def _hear_peer(self, peer: str, message: Any) -> None:
         self._advance()
@@ -276,8 +297,7 @@ class ChargingBridge(Bridge):
             yield ERROR, "another bridge speaks for this robot: taking no power"
         if handover.dropped:
             yield WARN, "dropped handover messages that were malformed or of another game"
-        if not handover.joined and not patient:
-            yield WARN, "taking no power until every robot's bridge has answered the roll call"
+        yield from self._peer_findings(patient)
         if handover.silent:
             yield WARN, f"power stays reserved for silent robots: {', '.join(handover.silent)}"
         if handover.stuck and not patient:
@@ -298,6 +318,10 @@ class ChargingBridge(Bridge):
             yield WARN, self._bad_limit
         if self._charged:
             yield OK, "charged"
+
+    def _peer_findings(self, patient: bool) -> Iterator[Finding]:
+        if not self._handover.joined and not patient:
+            yield WARN, "taking no power until every robot's bridge has answered the roll call"
 
     def figures(self) -> dict[str, str]:
         handover = self._handover

@@ -10,6 +10,7 @@ from action_msgs.msg import GoalStatus, GoalStatusArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
+from gne_ros.game.arrays import Array
 from gne_ros.game.views import PlayerConfig
 from gne_ros.models.formation import Mover
 from gne_ros.nodes import wire
@@ -42,7 +43,7 @@ class FormationBridge(Bridge):
         base_frame = declare(self, "base_frame", "base_link", "The robot's own frame in tf.")
         self._mover, self._wishes = mover, Wishes(mover, config.player.set)
         self._keeper, self._whereabouts = GoalKeeper(deadband), Whereabouts(self.stale_after)
-        self._met_player_at = math.inf
+        self._met_player_at, self._home = math.inf, config.player.released()
         self._inherited: Equilibrium | None = None  # a commit that rests on an earlier bridge's data
         self._listening = True  # for what was latched before this bridge started
         self._faults: dict[str, str] = {}  # by input
@@ -65,6 +66,10 @@ class FormationBridge(Bridge):
         now, commit = self.stopwatch.read(), self.link.equilibrium
         if (found := self._transforms.news()) and (pose := pose_of(found)):
             self._whereabouts.hear(TF, pose, now)
+        if self.stopping:  # its player falls back as it leaves, but nobody would watch the way home
+            return
+        if self.released:
+            self._go_home(self._whereabouts.pose(now))
         if commit is None:
             return
         if self._met_player_at == math.inf:
@@ -75,9 +80,20 @@ class FormationBridge(Bridge):
         self._listening = listened < self.order_wait
         # Half of the wait, so that the others learn of a robot that stays before they set off.
         self._tell(pose, now, patient=listened < self.order_wait / 2)
-        if self.link.informed and not self._listening and self._wishes.held_at is None:
-            self._aim(commit, pose)
+        if self.link.informed and not self._listening and self._wishes.held_at is None and self._may_follow():
+            self._aim(commit.x, pose)
         self._send(pose)
+
+    def _may_follow(self) -> bool:
+        return not self.link.mandate or time.monotonic() < self.link.mandate.until
+
+    def _go_home(self, pose: Pose | None) -> None:
+        """The others stay within range of the fallback. A robot that was halted or held is not sent."""
+        if time.monotonic() < self._started + self.order_wait:  # it may be in a commit again by then
+            self._keeper.inherit()
+        elif not self._keeper.halted and self._wishes.held_at is None and self._home is not None:
+            self._aim(self._home, pose)
+            self._send(pose)
 
     def _meet(self, commit: Equilibrium) -> None:
         self._met_player_at = time.monotonic()
@@ -97,11 +113,11 @@ class FormationBridge(Bridge):
         if wishes.ordered or not (self._inherited and self._inherited.session == self.link.session):
             self.link.want(wishes.tell(position, self._whereabouts.fresh(now), patient))
 
-    def _aim(self, commit: Equilibrium, pose: Pose | None) -> None:
+    def _aim(self, point: Array, pose: Pose | None) -> None:
         yaw, last = self._wishes.yaw, self._keeper.goal or pose
         if math.isnan(yaw):
             yaw = last.yaw if last else 0.0
-        self._keeper.aim(Pose(commit.x, yaw), time.monotonic())
+        self._keeper.aim(Pose(point, yaw), time.monotonic())
 
     def _send(self, pose: Pose | None) -> None:
         if self._keeper.untaken or self._keeper.under_way:  # a look at the ROS graph is dear

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -16,8 +16,11 @@ from gne_ros.nodes import wire
 from gne_ros.nodes.crash import guarded
 from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.protocol.messages import Equilibrium, PlayerStatus
+from gne_ros.robots.mandate import Mandate
+from gne_ros.scenario.topics import LEASE, OCCUPANCY
 
 _RETRY = 2.0  # seconds after which a request that was lost or refused is sent again
+_POLLS = 3  # a message that is read now has come since so many polls ago
 
 
 class PlayerLink:
@@ -28,7 +31,10 @@ class PlayerLink:
         self.status: PlayerStatus | None = None
         self.session: int | None = None
         self.refusal = ""
+        self.mandate = Mandate(config.player.released() is not None) if config.fleet else None
+        self.busy = False  # an `offer` has yet to come to its commit
         self._config = config
+        self._polls = deque([time.monotonic()], maxlen=_POLLS)
         self._wanted: dict[str, list[float]] = {}
         self._passing: set[str] = set()
         self._held: dict[str, list[float]] = {}
@@ -45,12 +51,31 @@ class PlayerLink:
         self._client: Any = node.create_client(srv.Change, "gne/change")
         node.create_subscription(msg.Equilibrium, "gne/equilibrium", self._hear, wire.LATCHED)
         node.create_subscription(msg.PlayerStatus, "gne/status", self._hear, wire.STATUS_READER)
+        self._offer: Any = None
+        if self.mandate:
+            node.create_subscription(msg.Lease, f"gne/{LEASE}", self._hear_lease, wire.LEASES)
+            node.create_subscription(msg.Occupancy, f"gne/{OCCUPANCY}", self._hear_occupancy, wire.LATCHED)
 
     def want(self, values: Mapping[str, ArrayLike], passing: bool = False) -> None:
         """Have the player hold these values. `passing` ones are others' to change once they are committed."""
         self._wanted |= {key: np.ravel(value).tolist() for key, value in values.items()}
         if passing:
             self._passing |= values.keys()
+
+    def offer(self, values: Mapping[str, ArrayLike], accepted: Callable[[int, int], None]) -> None:
+        """Send these now or never. With none, send what is wanted, so that the fleet solves again."""
+
+        def answered(future: Any) -> None:
+            if future is self._offer and (response := future.result()).accepted:
+                self._meet(response.session)
+                accepted(response.session, response.revision)
+
+        if self._offer is not None:
+            self._client.remove_pending_request(self._offer)
+        self._offer = None
+        if (values := values or self._wanted) and self._client.service_is_ready():
+            self._offer = self._client.call_async(wire.change_request(values))
+            self._offer.add_done_callback(guarded(answered))
 
     def adopt(self) -> None:
         """Count what the running player holds as ours, because an earlier bridge gave it."""
@@ -71,7 +96,7 @@ class PlayerLink:
     @property
     def revision(self) -> float:
         """The revision that reflects all that is wanted; infinite until the player has accepted it."""
-        return math.inf if self._unsent() else self._last
+        return math.inf if self.busy or self._unsent() else self._last
 
     @property
     def informed(self) -> bool:
@@ -83,6 +108,7 @@ class PlayerLink:
         return self._reflects(self.revision)
 
     def poll(self) -> None:
+        self._polls.append(time.monotonic())
         if not self.connected or time.monotonic() >= self._next_look:  # a look at the ROS graph is dear
             self.connected, self._next_look = self._client.service_is_ready(), time.monotonic() + 1
         if self._passing and not self._passing & self._unsent().keys() and self._reflects(self._passed):
@@ -137,7 +163,26 @@ class PlayerLink:
             if isinstance(message, PlayerStatus):
                 self.status = message
             elif self._sound(message):
-                self.equilibrium = message
+                self._take(message)
+
+    def _take(self, message: Equilibrium) -> None:
+        if self.mandate:
+            self.mandate.hear(message, time.monotonic())
+        self.equilibrium = self.mandate.commit if self.mandate else message
+
+    def _hear_lease(self, ros_message: Any) -> None:
+        """Counted from before it can have come, since this process may have been held up."""
+        lease = wire.from_ros(ros_message)
+        sound = lease.game == self._config.game_id and math.isfinite(lease.seconds)
+        if self.mandate and sound and self._meet(lease.session):
+            self.mandate.hear(lease, self._polls[0])
+
+    def _hear_occupancy(self, ros_message: Any) -> None:
+        view = wire.from_ros(ros_message)
+        numbers = [*view.bounds, *(occupant.peak for occupant in view.occupants)]
+        sound = len(view.bounds) == len(self._config.constraints) and np.isfinite(numbers).all()
+        if self.mandate and sound and view.game == self._config.game_id:
+            self.mandate.hear(view, time.monotonic())
 
     def _sound(self, commit: Equilibrium) -> bool:
         arrays, rows = (commit.x, commit.use, commit.bounds), len(self._config.constraints)

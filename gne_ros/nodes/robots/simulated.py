@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -20,21 +21,26 @@ from gne_ros.nodes.robots.bridge import SENSOR, Stopwatch, declare_amount, every
 from gne_ros.nodes.robots.inputs import subscribe_to_readings
 from gne_ros.nodes.robots.readings import fill_pose, position_of, yaw_of
 from gne_ros.nodes.spin import declare
+from gne_ros.robots.open_handover import CHARGER_TIMEOUT
 
 _PERIOD = 0.1  # seconds between readings
 _SUBSTEP = 0.05  # the longest step of the drive's integration
 _ARRIVED = 0.01  # metres
 _TURN_RATE = 2.5  # radians a second
 _VOLTAGE = 24.0
+_TIMEOUT = CHARGER_TIMEOUT - 0.5  # seconds, which leaves time for its latency and its step
 
 
 class SimulatedRobot(RoamingNode):
     """Drives to `goal_pose`, and draws `power_setpoint` until told otherwise, as a real charger would.
 
     `settings` are those of a player's file; they give the parameters' defaults.
+    In an open fleet its charger `times_out`, as the manual asks of a real one.
     """
 
-    def __init__(self, name: str, settings: Mapping[str, Any], **keywords: Any) -> None:
+    def __init__(
+        self, name: str, settings: Mapping[str, Any], times_out: bool = False, **keywords: Any
+    ) -> None:
         super().__init__("gne_simulated_robot", **keywords)
 
         def amount(key: str, default: float, description: str) -> float:
@@ -51,6 +57,11 @@ class SimulatedRobot(RoamingNode):
         self._drain = amount("drain", 1.0, "What it uses at rest, in W. Driving adds 30 W for each m/s.")
         self._latency = amount("latency", 0.1, "Seconds by which orders and readings are late, at the least.")
         self._noise = amount("noise", 1.0, "Scales all noise: 5 mm, 2% wheel slip, 0.1% charge, 1% current.")
+        self._timeout = amount(
+            "timeout",
+            _TIMEOUT * times_out,
+            "Seconds without a setpoint after which it draws nothing. 0: never.",
+        )
         if len(start) != 2 or not np.isfinite(start).all():
             raise InputError("expected two numbers, x and y", "parameter position")
         if not self._capacity:
@@ -60,6 +71,7 @@ class SimulatedRobot(RoamingNode):
         self._position, self._yaw, self._velocity = np.array(start, float), 0.0, (0.0, 0.0)
         self._goal: tuple[Array, float | None] | None = None
         self._setpoint = self._power = self._time = 0.0
+        self._stops_at = math.inf
         self._late: deque[tuple[float, Callable[[], None]]] = deque()
         self._stopwatch = Stopwatch(self)
         self.at_each_join(self._join)
@@ -80,10 +92,14 @@ class SimulatedRobot(RoamingNode):
 
     def _hear_setpoint(self, order: Any) -> None:
         if order.data >= 0:
+            self._stops_at = time.monotonic() + (self._timeout or math.inf)
             self._later(partial(setattr, self, "_setpoint", min(order.data, self._max_power)))
 
     def _step(self) -> None:
         before, self._time = self._time, self._stopwatch.read()
+        if time.monotonic() >= self._stops_at:
+            self._stops_at = math.inf
+            self._later(partial(setattr, self, "_setpoint", 0.0))
         if self._time > before:
             steps = min(math.ceil((self._time - before) / _SUBSTEP), 1000)
             for _ in range(steps):
