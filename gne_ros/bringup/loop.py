@@ -57,7 +57,7 @@ def _drive(fleet: Fleet) -> Figures:
     fleet.wait_until(lambda: all(robot.position for robot in fleet.robots.values()), "odometry")
 
     def distances() -> dict[str, float]:
-        return {name: math.dist(robot.position.last, commit[name].x) for name, robot in fleet.robots.items()}
+        return {name: math.dist(fleet.robots[name].position.last, own.x) for name, own in commit.items()}
 
     def arrived() -> bool:
         show(f"driving: {max(distances().values()):.2f} m to go")
@@ -65,7 +65,8 @@ def _drive(fleet: Fleet) -> Figures:
 
     fleet.wait_until(arrived, "the robots to arrive", fleet.timeout + 2 * max(distances().values()))
     places = {name: commit[name].x.round(3).tolist() for name in commit}
-    return {
+    refused: dict[str, object] = {"done": False, "x": None, "y": None, "distance": None}
+    return dict.fromkeys(fleet.robots, refused) | {
         name: {"done": True, "x": places[name][0], "y": places[name][1], "distance": round(away, 3)}
         for name, away in distances().items()
     }
@@ -73,11 +74,13 @@ def _drive(fleet: Fleet) -> Figures:
 
 def _charge(fleet: Fleet) -> Figures:
     start, needs = fleet.wait_until(lambda: fleet.first_slot, "the first slot"), fleet.game.settings
-    last = max(need["deadline"] for need in needs.values())
+    fleet.wait_until(lambda: all(_arrival(fleet, name) < math.inf for name in needs), "every robot to arrive")
+    arrivals = {name: _arrival(fleet, name) for name in needs}
+    last = max(arrivals[name] + need["deadline"] for name, need in needs.items())
 
     def charged_at(name: str) -> float | None:
-        level = needs[name]["target"] - _CHARGED
-        return next((max(t - start, 0) for t, charge in fleet.robots[name].charge if charge >= level), None)
+        level, since = needs[name]["target"] - _CHARGED, start + arrivals[name]
+        return next((max(t - since, 0) for t, charge in fleet.robots[name].charge if charge >= level), None)
 
     def over() -> bool:
         done = sum(
@@ -101,10 +104,16 @@ def _charge(fleet: Fleet) -> Figures:
     }
 
 
+def _arrival(fleet: Fleet, name: str) -> float:
+    """Seconds after the first slot from which a robot's deadline counts."""
+    return float(fleet.robots[name].figures.get("arrived", "inf")) if fleet.game.fleet else 0.0
+
+
 def _result(fleet: Fleet) -> Result:
     method = fleet.game.solver.method
     stages = len(RULES[method].stages)
-    commits = {name: robot.equilibrium for name, robot in fleet.robots.items() if robot.equilibrium}
+    told = {name: robot.equilibrium for name, robot in fleet.robots.items() if name in fleet.members}
+    commits = {name: own for name, own in told.items() if own and own.residual < math.inf}
     statuses = {name: robot.status for name, robot in fleet.robots.items() if robot.status}
     if _given_up(fleet) or not commits:
         decisions = {name: status.x for name, status in statuses.items()}

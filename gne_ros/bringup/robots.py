@@ -32,6 +32,11 @@ def model_of(game: "Game") -> str:
     return str(model)
 
 
+def check_robot(name: str, names: Collection[str], key: str) -> None:
+    if name not in names:
+        raise InputError(f"there is no robot named {name!r}. {suggestion(name, names)}", key)
+
+
 def name_list(text: str) -> list[str]:
     """Names as an argument gives them, with commas or spaces between."""
     return text.replace(",", " ").split()
@@ -43,6 +48,14 @@ def robot_process(name: str, files: Sequence[AnyPath], nodes: str, namespace: st
     )
 
 
+def plan_newcomer(name: str, file: AnyPath, real: bool, apart: bool) -> list[Process]:
+    """One process for all of its nodes, or one for each."""
+    parts = ["simulator"] * (not real) + ["bridge", "player"]
+    if apart:
+        return [robot_process(f"{name}-{part}", [file], part, name) for part in parts]
+    return [robot_process(f"{name}-robot", [file], ",".join(parts), name)]
+
+
 def plan_loop(
     game: "Game",
     folder: AnyPath,
@@ -51,23 +64,26 @@ def plan_loop(
     processes: int | None = None,
     output: AnyPath | None = None,
     apart: Collection[str] = (),
+    away: Collection[str] = (),
 ) -> LoopPlan:
     """Write the nodes' files into `folder`, and plan a player, a bridge and a simulator for each robot.
 
     `real` robots get no simulator. `onboard` robots get nothing: they run their own player and bridge. The
     nodes of robots set `apart` get a process each, named like robot_1-bridge; the rest share a few.
+    Those `away` from an open fleet get their files, and nothing else yet.
     """
     from gne_ros.scenario.split import split
 
     model_of(game)
-    for key, names in (("real", real), ("onboard", onboard), ("apart", apart)):
+    for key, names in (("real", real), ("onboard", onboard), ("apart", apart), ("away", away)):
         for name in names:
-            if name not in game.players:
-                raise InputError(f"there is no robot named {name!r}. {suggestion(name, game.players)}", key)
+            check_robot(name, game.players, key)
+    if away and not game.fleet:
+        raise InputError(f"the scenario {game.name!r} has no `fleet:`, so it needs all of its robots", "away")
     files = split(game, Path(folder), portable=False)
     planned = [monitor_process(files.monitor, output)]
     for part, count in (("simulator", 1), ("bridge", 1), ("player", processes or _PLAYER_PROCESSES)):
-        here = [name for name in game.players if name not in onboard]
+        here = [name for name in game.players if name not in onboard and name not in away]
         here = [name for name in here if part != "simulator" or name not in real]
         packed = [name for name in here if name not in apart]
         for group in [*(pack(packed, count) if packed else ()), *([name] for name in here if name in apart)]:

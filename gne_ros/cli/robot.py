@@ -63,7 +63,7 @@ def run_loop(game: "Game", args: argparse.Namespace) -> int:
     ]
     print_table(("robot", *keys), rows)
     if late:
-        print(f"not charged in time: {', '.join(late)}")
+        print(f"{'not in the fleet' if 'distance' in keys else 'not charged in time'}: {', '.join(late)}")
     else:
         print("every robot has arrived" if "distance" in keys else "every robot was charged in time")
     return int(bool(late) or not result.converged)

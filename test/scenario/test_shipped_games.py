@@ -40,6 +40,7 @@ def test_every_shipped_scenario_is_checked():
         "rate_control",
         "demand_response",
         "charging",
+        "depot",
         "formation",
     }
 
@@ -120,7 +121,7 @@ def test_demand_response():
     assert_near(result.multipliers, prices[: len(periods)])
 
 
-@pytest.mark.parametrize("name", ["charging", "formation"])
+@pytest.mark.parametrize("name", ["charging", "depot", "formation"])
 def test_the_robots_games_against_an_active_set_solver(name):
     game = load(name)
     players = list(game.players.values())

@@ -78,7 +78,7 @@ def test_split_files_hold_each_players_view(tmp_path, name):
     assert load_settings(files.monitor) == game.monitor_settings
     for player, path in files.players.items():
         found, wanted = load_player(path), game.player_config(player, topology.game_id)
-        arrays = {"player": None, "totals": None}
+        arrays = dict.fromkeys(["player", "totals", *["fleet_size", "neighbours"] * bool(game.fleet)])
         assert vars(found) | arrays == vars(wanted) | arrays
         assert write.plain(write.totals(found.totals)) == write.plain(write.totals(wanted.totals))
         assert write.player(found.player) == write.player(wanted.player)

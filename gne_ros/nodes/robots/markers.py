@@ -38,11 +38,21 @@ def attach(monitor: Any, file: Path) -> None:
 
     def draw(result: Result) -> None:
         if result.converged:
-            drawn.markers = _markers(result, frame, links)
+            before, drawn.markers = drawn.markers, _markers(result, frame, links)
+            drawn.markers.extend(_erased(before, drawn.markers))
             publisher.publish(drawn)
 
     monitor.at_each_join(join)
     monitor.on_result.append(draw)
+
+
+def _erased(before: list[Any], now: list[Any]) -> list[Any]:
+    """An open fleet has lost a member, and RViz shows a marker until it is told not to."""
+    kept = {(marker.ns, marker.id) for marker in now}
+    gone = [marker for marker in before if (marker.ns, marker.id) not in kept]
+    for marker in gone:
+        marker.action = marker.DELETE
+    return gone
 
 
 def _markers(result: Result, frame: str, links: list[Any]) -> list[Any]:
@@ -67,7 +77,7 @@ def _markers(result: Result, frame: str, links: list[Any]) -> list[Any]:
     for name in result.decisions:
         add("goals", Marker.SPHERE, 0.25, _GOAL).pose.position = point(name)
         add("names", Marker.TEXT_VIEW_FACING, 0.2, _LABEL, text=name).pose.position = point(name, 0.35)
-    for a, b in links:
+    for a, b in (link for link in links if {*link} <= result.decisions.keys()):
         sides = (row for row in result.bounds if row.startswith(f"{a}-{b}/"))
         taut = any(result.use[row] >= 0.999 * result.bounds[row] for row in sides)
         add("links", Marker.LINE_LIST, 0.04, _TAUT if taut else _SLACK, points=[point(a), point(b)])

@@ -27,8 +27,10 @@ from gne_ros.game.arrays import Array
 from gne_ros.nodes import wire
 from gne_ros.nodes.robots.bridge import SENSOR
 from gne_ros.nodes.robots.readings import charge_of, fill_pose, position_of, power_of
-from gne_ros.protocol.messages import Equilibrium, PlayerStatus
+from gne_ros.protocol.messages import Equilibrium, Members, PlayerStatus
 from gne_ros.robots.battery import Battery
+from gne_ros.robots.open_handover import CHARGER_TIMEOUT
+from gne_ros.scenario.topics import MEMBERS, REMOVE
 
 _EVERY = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -68,17 +70,20 @@ class Robot:
 class Probe:
     """Runs on a thread and a ROS context of its own, so it leaves the caller's use of rclpy alone."""
 
-    def __init__(self, namespace: str, names: Iterable[str], model: str) -> None:
-        self.robots = {name: Robot() for name in names}
+    def __init__(self, namespace: str, names: Iterable[str], model: str, is_open: bool = False) -> None:
+        self.robots: dict[str, Robot] = {}
+        self.members: Members | None = None  # of an open fleet
         self.load = Series()  # the sum of the setpoints
         self.first_slot: float | None = None  # when it began
         self._context = Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self._node = node = Node("gne_probe", namespace=namespace, context=self._context)
-        self._bridges = {f"gne_bridge: {namespace.rstrip('/')}/{name}": name for name in self.robots}
+        self._namespace, self._is_open = namespace, is_open
+        self._bridges: dict[str, str] = {}
+        self._removers: dict[str, Any] = {}
         self._clients: dict[str, Any] = {}
         self._goals: dict[str, Any] = {}
-        inputs = {
+        self._inputs = {
             "charging": [
                 (BatteryState, "battery_state", self._battery, SENSOR),
                 (Float64, "power_setpoint", self._setpoint, _EVERY),
@@ -88,15 +93,14 @@ class Probe:
                 (PoseStamped, "goal_pose", lambda robot, m: robot.goal.note(position_of(m.pose)), _EVERY),
             ],
         }[model]
-        inputs += [
+        self._inputs += [
             (msg.PlayerStatus, "gne/status", partial(self._keep, "status"), wire.LATCHED),
             (msg.Equilibrium, "gne/equilibrium", partial(self._keep, "equilibrium"), wire.LATCHED),
         ]
-        for name, robot in self.robots.items():
-            for ros_type, topic, callback, qos in inputs:
-                node.create_subscription(ros_type, f"{name}/{topic}", partial(callback, robot), qos)
-            self._clients[name] = node.create_client(srv.Change, f"{name}/gne/change")
-            self._goals[name] = node.create_publisher(PoseStamped, f"{name}/gne/goal", 1)
+        for name in names:
+            self._add(name)
+        if is_open:
+            node.create_subscription(msg.Members, f"gne/{MEMBERS}", self._members, wire.FLEET_READER)
         self._limit = node.create_publisher(Float64, "gne/site_limit", 1)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._diagnostics, 100)
         self._executor = getattr(_experimental(), "EventsExecutor", SingleThreadedExecutor)(
@@ -113,6 +117,26 @@ class Probe:
         self._executor.shutdown()
         self._node.destroy_node()
         self._context.try_shutdown()
+
+    def add(self, name: str) -> Any:
+        """Listen to a newcomer too. Returns a future."""
+        return self._executor.create_task(self._add, name)
+
+    def _add(self, name: str) -> None:
+        node, robot = self._node, Robot()
+        self.robots[name] = robot
+        self._bridges[f"gne_bridge: {self._namespace.rstrip('/')}/{name}"] = name
+        for ros_type, topic, callback, qos in self._inputs:
+            node.create_subscription(ros_type, f"{name}/{topic}", partial(callback, robot), qos)
+        self._clients[name] = node.create_client(srv.Change, f"{name}/gne/change")
+        self._goals[name] = node.create_publisher(PoseStamped, f"{name}/gne/goal", 1)
+        if self._is_open:
+            self._removers[name] = node.create_client(srv.Remove, f"{name}/gne/{REMOVE}")
+
+    def send_removal(self, name: str) -> None:
+        for client in self._removers.values():
+            if client.service_is_ready():
+                client.call_async(srv.Remove.Request(name=name))
 
     def send_goal(self, name: str, point: Array, yaw: float, frame: str) -> None:
         goal = PoseStamped()
@@ -143,7 +167,13 @@ class Probe:
 
     def _setpoint(self, robot: Robot, order: Any) -> None:
         robot.setpoint.note(order.data)
-        self.load.note(sum(other.setpoint.last or 0.0 for other in self.robots.values()))
+        since = time.monotonic() - CHARGER_TIMEOUT if self._is_open else -math.inf
+        newest = (other.setpoint[-1] for other in self.robots.values() if other.setpoint)
+        self.load.note(sum(watts for when, watts in newest if when >= since))
+
+    def _members(self, message: Any) -> None:
+        if (heard := wire.from_ros(message)).prevails_over(self.members):
+            self.members = heard
 
     def _diagnostics(self, message: Any) -> None:
         for entry in message.status:
