@@ -81,7 +81,8 @@ def test_split_files_hold_each_players_view(tmp_path, name):
         arrays = dict.fromkeys(["player", "totals", *["fleet_size", "neighbours"] * bool(game.fleet)])
         assert vars(found) | arrays == vars(wanted) | arrays
         assert write.plain(write.totals(found.totals)) == write.plain(write.totals(wanted.totals))
-        assert write.player(found.player) == write.player(wanted.player)
+        unshared = {"share": {}} if game.fleet else {}  # an open fleet's shares follow its members
+        assert write.player(found.player) == write.player(wanted.player) | unshared
         assert load_settings(path) == game.settings.get(player, {})
 
 
