@@ -49,6 +49,18 @@ def lineup_rows(rows: Sequence[Constraint], players: Collection[str]) -> tuple[C
     )
 
 
+def lapsed_rows(
+    rows: Sequence[Constraint], missing: str, players: Collection[str], absent: Collection[str]
+) -> set[str]:
+    """Those that bind nobody who is there. They are solved with no use, and shares of zero."""
+    there, known = {*players}, {*players, *absent}
+    return {
+        row.name
+        for row in rows
+        if row.among and (there.isdisjoint(row.among) or (missing == "unlinked" and {*row.among} - known))
+    }
+
+
 def lineup_edges(players: Collection[str], rows: Sequence[Constraint]) -> list[tuple[str, str]]:
     """The multiplier graph, for the rows of `lineup_rows`."""
     edges = auto_edges(players)
@@ -63,14 +75,9 @@ def lineup_edges(players: Collection[str], rows: Sequence[Constraint]) -> list[t
 def lineup_config(config: PlayerConfig, player: Player, plan: Plan) -> PlayerConfig:
     """`config` is the player's file, and `player` its data as changed since."""
     assert config.fleet
-    me, roster, unlinked = player.name, plan.roster, config.fleet.missing == "unlinked"
+    me, roster = player.name, plan.roster
     rows = lineup_rows(config.constraints, roster)
-    lapsed = {
-        row.name
-        for row in config.constraints
-        if row.among
-        and (roster.keys().isdisjoint(row.among) or (unlinked and {*row.among} - {*roster, *plan.absent}))
-    }
+    lapsed = lapsed_rows(config.constraints, config.fleet.missing, roster, plan.absent)
     share = {
         row.name: 0.0 if row.name in lapsed else equal_part(rest, row, me, len(roster))
         for row, rest in zip(rows, _left_over(config, plan).tolist(), strict=True)

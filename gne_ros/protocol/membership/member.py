@@ -482,8 +482,6 @@ class Member:
             )
         for peer in self._peers.all.values():
             if (refusal := peer.standing.refusals.get(self._name)) and refusal.ticket == self._acting.ticket:
-                return Obstacle(
-                    State(refusal.state), f"the fleet goes on without it. With it: {refusal.cause}"
-                )
+                return Obstacle(State(refusal.state), telling.REFUSED + refusal.cause)
         report = self.solving.report
         return Obstacle(State(report.outcome), report.detail) if report and report.outcome else None

@@ -19,6 +19,8 @@ from gne_ros.protocol.messages import (
     State,
 )
 
+REFUSED = "the fleet goes on without it. With it: "  # how the status of a refused newcomer begins
+
 
 def idle(config: PlayerConfig, last: Equilibrium | None, epoch: int) -> PlayerStatus:
     """Of a player that is in no solve."""
