@@ -205,6 +205,10 @@ def test_fleets_that_were_founded_apart_merge_under_the_tighter_bound():
     site.wait().has("abcd", 20)
 
 
+def test_a_newcomer_that_releases_does_not_hold_up_the_founding():
+    Site(depot("abc", "release")).add(depot("z", "release", founders=[]), "z").wait().has("abcz", 25)
+
+
 def test_a_robot_that_is_no_founder_waits():
     site = Site(depot(founders=[*"abc"]), away="abc").wait(60)
     assert "it is no founder" in site.shows("d")[1] and not site.heard(Equilibrium)

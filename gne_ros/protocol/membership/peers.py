@@ -102,7 +102,7 @@ class Leases:
     def check(self, mark: Mark) -> None:
         """An echo from a later view counts only once that is known, for it may have released this player."""
         for name, (theirs, sent) in list(self._unchecked.items()):
-            if theirs <= mark:
+            if theirs <= mark or not theirs.founded:
                 self._echoed[name] = max(sent, self._echoed.get(name, -inf))
                 del self._unchecked[name]
 
