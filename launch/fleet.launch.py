@@ -10,14 +10,16 @@ from gne_ros.scenario.load import load
 
 def nodes(launch: Launch) -> list[Node]:
     exits = launch.flag("exit_on_convergence")
+    game, folder = load(launch.path("scenario")), launch.folder()
+    home = folder if exits and game.fleet else None  # one solve must owe nothing to an earlier one's members
     plan = plan_fleet(
-        load(launch.path("scenario")),
-        launch.folder(),
+        game,
+        folder,
         processes=launch.count("processes"),
         output=launch.path("output"),
         exit_on_convergence=exits,
     )
-    players = [launch.node(player, needed=exits) for player in plan.players]
+    players = [launch.node(player, needed=exits, home=home) for player in plan.players]
     return [*players, launch.node(plan.monitor, last=exits)]
 
 

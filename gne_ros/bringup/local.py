@@ -16,8 +16,10 @@ from gne_ros.game.game import Game
 from gne_ros.game.result import Result
 from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.monitor import MonitorNode
+from gne_ros.nodes.open_monitor import monitor_node
 from gne_ros.nodes.spin import spin, stop
 from gne_ros.nodes.standing import listed
+from gne_ros.protocol.membership.obstacles import FOUNDING_WAIT
 from gne_ros.protocol.messages import State
 from gne_ros.record.writer import check_writable
 from gne_ros.scenario.parts import load_monitor
@@ -40,7 +42,8 @@ def run(
     _check_room(count)
     if output:
         check_writable(output)
-    start_up = 5 * count + len(game.players)  # generous, for a machine that is busy
+    start_up = 5.0 * count + len(game.players)  # generous, for a machine that is busy
+    start_up += FOUNDING_WAIT if game.fleet else 0
     patience = patience or 30 + 3 / (game.solver.max_rate or math.inf)
     with Supervisor(echo=True) as supervisor:
         os.environ["ROS_LOG_DIR"] = str(supervisor.folder)
@@ -48,7 +51,7 @@ def run(
         watch = _Watch(supervisor, patience, start_up, loopback.domain)
 
         def build() -> list[MonitorNode]:
-            monitor = MonitorNode(load_monitor(plan.monitor_file), output)
+            monitor = monitor_node(load_monitor(plan.monitor_file), output)
             for process in plan.players:
                 supervisor.start(process.name, process.command(ros_args=_QUIET))
             watch.begin(monitor)
@@ -88,7 +91,7 @@ class _Watch:
 
     def begin(self, monitor: MonitorNode) -> None:
         self._monitor = monitor
-        monitor.on_result.append(self._end)
+        monitor.on_end.append(self._end)
         self._alarm = Alarm(monitor, self._look)
         self._alarm.set(0.0)
 
@@ -124,7 +127,7 @@ class _Watch:
 
     def _line(self) -> str:
         progress, standing = self._monitor.progress, self._monitor.standing
-        if progress is None:
+        if progress is None or len(self._rounds) < len(self._monitor.topology.sizes):
             return f"starting: {len(self._rounds)} of {len(self._monitor.topology.sizes)} players are up"
         if standing.status == "stalled":
             return f"round {progress.round}   waiting for {listed(standing.waiting_for)}"

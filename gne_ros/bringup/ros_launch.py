@@ -88,12 +88,18 @@ class Launch:
         return Path(folder)
 
     def node(
-        self, process: Process, needed: bool = False, last: bool = False, parameters: Sequence[str] = ()
+        self,
+        process: Process,
+        needed: bool = False,
+        last: bool = False,
+        parameters: Sequence[str] = (),
+        home: Path | None = None,
     ) -> Node:
         """Run a process of the plan.
 
         The launch ends when a `last` process does, and fails if that one fails. It also fails when a `needed`
-        process does and will not be respawned. `parameters` are files.
+        process does and will not be respawned. `parameters` are files. A `home` takes the place of ROS_HOME,
+        but for the logs.
         """
         respawn = self.flag("respawn") and not last
 
@@ -121,11 +127,16 @@ class Launch:
                 *("-p", f"use_sim_time:={self.text('use_sim_time').lower()}"),
             ],
             parameters=list(parameters) or None,
+            additional_env={"ROS_HOME": str(home), "ROS_LOG_DIR": _log_folder()} if home else None,
             output="screen",
             respawn=respawn,
             respawn_delay=_RESPAWN_DELAY,
             on_exit=on_exit,
         )
+
+
+def _log_folder() -> str:
+    return os.environ.get("ROS_LOG_DIR") or os.path.join(os.environ.get("ROS_HOME") or "~/.ros", "log")
 
 
 def _check_parameters(section: dict[str, Any], *outer: str) -> None:

@@ -12,7 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--exit-on-convergence",
         action="store_true",
-        help="exit once the fleet has ended an epoch: with code 0 if it converged, else 1",
+        help="exit once the file's players have ended an epoch: with code 0 if it converged, else 1",
     )
     add_enclave(parser)
     parser.epilog = "ROS arguments may follow: --ros-args -r __ns:=/my_fleet"
@@ -26,11 +26,12 @@ def main(args: argparse.Namespace) -> int:
     topology = load_monitor(args.file)
     require_ros()
     from gne_ros.nodes.monitor import MonitorNode
+    from gne_ros.nodes.open_monitor import monitor_node
     from gne_ros.nodes.robots import markers
     from gne_ros.nodes.spin import spin
 
     def build() -> list[MonitorNode]:
-        monitor = MonitorNode(topology, args.output, args.exit_on_convergence)
+        monitor = monitor_node(topology, args.output, args.exit_on_convergence)
         markers.attach(monitor, args.file)
         return [monitor]
 

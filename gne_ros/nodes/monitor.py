@@ -29,10 +29,13 @@ class MonitorNode(RoamingNode):
     """Publishes, logs and records the fleet's progress.
 
     `output` and `exit_on_convergence` are the defaults of the parameters so named. Each of `on_progress` is
-    called with every sampled round, and each of `on_result` whenever an epoch has ended.
+    called with every sampled round, each of `on_result` whenever an epoch has ended, and each of `on_end`
+    when `exit_on_convergence` would exit.
     """
 
     recorder: Recorder | None = None  # rclpy also destroys a node that a bad parameter has left half built
+    _observes: type = Observer
+    _records: type = Recorder
 
     def __init__(
         self,
@@ -52,12 +55,13 @@ class MonitorNode(RoamingNode):
             "Exit once the fleet has ended an epoch: with code 0 if it converged, else 1.",
         )
         self.topology = topology
-        self.observer = Observer(topology)
+        self.observer: Observer = self._observes(topology)
         self.progress: Progress | None = None
         self.standing = Standing("starting")
         self.on_progress: list[Callable[[Progress], None]] = []
         self.on_result: list[Callable[[Result], None]] = []
-        self.recorder = Recorder(folder, topology) if folder else None
+        self.on_end: list[Callable[[Result], None]] = []
+        self.recorder = self._records(folder, topology) if folder else None
         if self.recorder:
             self.get_logger().info(wire.text(f"recording in {self.recorder.path}"))
 
@@ -73,11 +77,14 @@ class MonitorNode(RoamingNode):
     def _join(self) -> None:
         self._publisher = self.create_publisher(msg.Convergence, "gne/convergence", wire.LATCHED)
         for name in self.topology.sizes:
-            hear = partial(self._hear, name)
-            self.create_subscription(msg.PlayerStatus, f"{name}/gne/status", hear, wire.STATUS_READER)
+            self._listen_to(name)
         self._alarm = Alarm(self, self._review)
         self._alarm.set(time.monotonic() + _SILENCE)
         self._publish()
+
+    def _listen_to(self, name: str) -> None:
+        hear = partial(self._hear, name)
+        self.create_subscription(msg.PlayerStatus, f"{name}/gne/status", hear, wire.STATUS_READER)
 
     def close(self, result: Result | None = None) -> None:
         """End the record. An epoch that still runs is recorded as `result`, or as the observer has it."""
@@ -92,8 +99,8 @@ class MonitorNode(RoamingNode):
         super().destroy_node()
 
     def _hear(self, name: str, message: Any) -> None:
-        now, status = time.monotonic(), wire.from_ros(message)
-        if status.sender != name or _is_history(status, self.observer.statuses.get(name)):
+        status = wire.from_ros(message)
+        if status.sender != name or self._is_history(status):
             return
         if (
             status.game != self.topology.game_id
@@ -104,7 +111,21 @@ class MonitorNode(RoamingNode):
                 f"{status.sender} plays another version of the game: {status.game[:80]!r}, "
                 f"where the monitor's file has {self.topology.game_id!r}"
             )
-        for progress in self.observer.receive(status):
+        self._take(status)
+        if status.sender in self.observer.statuses:
+            self._heard[status.sender] = time.monotonic()
+
+    def _is_history(self, status: PlayerStatus) -> bool:
+        """DDS tells a player's last statuses again whenever the two meet anew."""
+        last = self.observer.statuses.get(status.sender)
+        if last is None or last.session != status.session:
+            return False
+        if status.epoch != last.epoch:
+            return status.epoch < last.epoch
+        return State(last.state).ended and status.state in (State.STARTING, State.SOLVING, State.STALLED)
+
+    def _take(self, message: Any) -> None:
+        for progress in self.observer.receive(message):
             self.progress, self._unfinished = progress, True
             if self.standing.status != "solving":
                 self._announce(Standing("solving"))
@@ -113,26 +134,34 @@ class MonitorNode(RoamingNode):
             for call in self.on_progress:
                 call(progress)
             self._publish()
-        if status.sender in self.observer.statuses:
-            self._heard[status.sender] = now
         if self.observer.ended:
             self._finish()
-        self._alarm.set(now + _REVIEW)
+        self._alarm.set(time.monotonic() + _REVIEW)
 
     def _finish(self) -> None:
         epoch = max((status.epoch, status.session) for status in self.observer.statuses.values())
-        if epoch == self._finished:
-            if self.standing != self._ending:  # a player was paused meanwhile
-                self._announce(self._ending)
-            return
-        self._finished, self._unfinished = epoch, False
-        result = self.observer.result()
+        if epoch != self._finished:
+            self._finished, result = epoch, self.observer.result()
+            self._record(result)
+            self._hand_on(result)
+            self._end(result)
+        elif self.standing != self._ending:  # a player was paused meanwhile
+            self._announce(self._ending)
+
+    def _record(self, result: Result, epoch: int | None = None) -> None:
+        self._unfinished = False
         if self.recorder:
-            self.recorder.finish(result)
+            self.recorder.finish(result, epoch)
         self._log_progress()
+
+    def _hand_on(self, result: Result) -> None:
         self._ending = Standing(result.status, (), result.detail)
         self._announce(self._ending)
         for call in self.on_result:
+            call(result)
+
+    def _end(self, result: Result) -> None:
+        for call in self.on_end:
             call(result)
         if self._exits:
             stop(0 if result.converged else 1)
@@ -144,23 +173,26 @@ class MonitorNode(RoamingNode):
         if now >= self._next_log:
             self._next_log = now + _LOG
             self._log_progress()
-        statuses = self.observer.statuses
         silence = _SILENCE + 2 / (self.topology.solver.max_rate or math.inf)
-        absent = {
+        silent = {
             name
-            for name, status in statuses.items()
+            for name, status in self.observer.statuses.items()
             if now - self._heard.get(name, now) > silence and status.state != State.PAUSED
         }
-        current = standing(self.topology.sizes, statuses, absent)
+        current = self._stands(silent)
         if current == Standing("starting") and self.progress:  # players say so until their first verdict
             current = Standing("solving")
         if current != self.standing:
             self._announce(current)
         self._alarm.set(now + _LOG)
 
+    def _stands(self, silent: set[str]) -> Standing:
+        return standing(self.topology.sizes, self.observer.statuses, silent)
+
     def _announce(self, current: Standing) -> None:
         self.standing = current
-        waiting = f", waiting for {listed(current.waiting_for)}" if current.status == "stalled" else ""
+        waits = current.status == "stalled" and current.waiting_for
+        waiting = f", waiting for {listed(current.waiting_for)}" if waits else ""
         line = wire.text(f"fleet {current.status}{waiting}{': ' * bool(current.detail)}{current.detail}")
         if current.status in ("starting", "solving", "converged"):
             self.get_logger().info(line)
@@ -186,12 +218,3 @@ class MonitorNode(RoamingNode):
         if self.progress:
             message.epoch, message.round = int(self.progress.epoch), int(self.progress.round)
         self._publisher.publish(message)
-
-
-def _is_history(status: PlayerStatus, last: PlayerStatus | None) -> bool:
-    """DDS tells a player's last statuses again whenever the two meet anew."""
-    if last is None or last.session != status.session:
-        return False
-    if status.epoch != last.epoch:
-        return status.epoch < last.epoch
-    return State(last.state).ended and status.state in (State.STARTING, State.SOLVING, State.STALLED)

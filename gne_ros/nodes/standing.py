@@ -50,6 +50,19 @@ def standing(
     return Standing("starting" if starting else "solving")
 
 
+def open_standing(
+    players: Collection[str],
+    statuses: Mapping[str, PlayerStatus],
+    absent: Collection[str],
+    newcomers: Collection[str],
+) -> Standing:
+    """Of an open fleet, whose `players` solve. It goes on without one that leaves, or a trial that fails."""
+    staying = [name for name in players if name not in statuses or statuses[name].state != State.PAUSED]
+    counted = staying or players
+    found = standing(counted, {name: statuses[name] for name in counted if name in statuses}, absent)
+    return Standing("solving") if newcomers and State[found.status.upper()].ended else found
+
+
 def listed(names: Collection[str]) -> str:
     more = len(names) - _MOST_NAMED
     return ", ".join(list(names)[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

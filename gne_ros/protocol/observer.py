@@ -35,6 +35,7 @@ class Progress:
     multipliers: Array  # a line for each player
     use: Array
     bounds: Array
+    lineup: Topology | None = None  # in an open fleet: who solves, in place of the scenario's players
 
 
 class Observer:
@@ -55,7 +56,7 @@ class Observer:
             str, tuple[int, str]
         ] = {}  # by player: a session of another layout, and the words
         self._newest: Progress | None = None
-        self._final: Progress | None = None
+        self.final: Progress | None = None  # the last round that was completed
 
     def measure(self, epoch: int, round_: int, x: Array, lam: Array, total: Figures) -> Progress:
         """From the fleet's decisions, multipliers and summed KKT figures at one round."""
@@ -149,7 +150,7 @@ class Observer:
         with np.errstate(all="ignore"):
             total = self._figures.unpack(np.nan_to_num(self._figures.merge(figures)))
             progress = self.measure(*key, np.concatenate(x), np.array(lam), total)
-        newest, self._final = self._newest, progress
+        newest, self.final = self._newest, progress
         if newest and newest.epoch == progress.epoch and newest.round >= progress.round:
             return []
         self._newest = progress
@@ -182,7 +183,7 @@ class Observer:
         )
         keeps = self._keepers.lines(s.sender for s in statuses)[:, : len(names)]
         prices = np.sum(keeps * np.reshape([s.lam for s in statuses], keeps.shape), 0) / keeps.sum(0).clip(1)
-        final = self._final if self._final and speaker and self._final.epoch == speaker.epoch else None
+        final = self.final if self.final and speaker and self.final.epoch == speaker.epoch else None
         return Result(
             status=state.name.lower(),
             method=topology.solver.method,

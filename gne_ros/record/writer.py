@@ -24,6 +24,7 @@ from gne_ros.game.views import Topology
 from gne_ros.record import layout
 
 if TYPE_CHECKING:
+    from gne_ros.protocol.attendance import Attendance
     from gne_ros.protocol.observer import Progress
 
 _MOST_COLUMNS = 512  # of decisions, and of multipliers; a larger game is traced by a sample of its players
@@ -38,33 +39,46 @@ class Recorder:
     end it: the recorder then logs one warning, keeps it in `error` and stops writing.
     """
 
+    _version = layout.VERSION
+
     def __init__(self, folder: str | os.PathLike[str], topology: Topology) -> None:
         self.error = ""
         self._start = time.monotonic()
         self._epoch = 0
         self._tables: dict[str, TextIO] = {}
 
+        self._rows = _spread(len(topology.constraints), _MOST_ROWS)
+        self._row_names = [topology.constraints[k].name for k in self._rows]
+        with _as_input_error(Path(folder)):
+            self.path = _claim(Path(folder))
+            try:
+                for name, headings in layout.fleet_columns(self._row_names).items():
+                    self._open(name, headings)
+                self._open("epochs.csv", ["seconds", "status", "residual"])
+                _save(self.path / layout.HEADER, _header(topology) | self._begin(topology))
+            except OSError:
+                self.close()
+                raise
+
+    def _begin(self, topology: Topology) -> dict[str, Any]:
+        """Open the remaining files. Returns what the header says of them."""
+        return {"traced": self._trace(topology)}
+
+    def _trace(self, topology: Topology, lineup: int = 0) -> dict[str, Any]:
+        """Open the tables that have columns by player. Returns what is in them."""
         names, sizes = list(topology.sizes), list(topology.sizes.values())
         offsets = [0, *accumulate(sizes)]
         traced = {k: min(sizes[k], _MOST_COLUMNS) for k in _traced_players(sizes)}
         self._variables = np.array([offsets[k] + i for k, size in traced.items() for i in range(size)])
-        self._rows = _spread(len(topology.constraints), _MOST_ROWS)
         self._copies = _spread(len(names), _MOST_COLUMNS // len(self._rows)) if self._rows else []
         trace: dict[str, Any] = {
             "decisions": {names[k]: size for k, size in traced.items()},
-            "rows": [topology.constraints[k].name for k in self._rows],
+            "rows": self._row_names,
             "copies": [names[k] for k in self._copies],
         }
-        tables = layout.columns(**trace) | {"epochs.csv": ["seconds", "status", "residual"]}
-        with _as_input_error(Path(folder)):
-            self.path = _claim(Path(folder))
-            try:
-                for name, headings in tables.items():
-                    self._open(name, ["epoch", "round", *headings])
-                _save(self.path / layout.HEADER, _header(topology) | {"traced": trace})
-            except OSError:
-                self.close()
-                raise
+        for name, headings in layout.player_columns(**trace).items():
+            self._open(name, headings, lineup)
+        return trace
 
     def add(self, progress: "Progress") -> None:
         """Append one sampled round."""
@@ -84,11 +98,12 @@ class Recorder:
             for name, values in lines.items():
                 self._append(name, progress.round, map(_cell, values.tolist()))
 
-    def finish(self, result: Result) -> None:
-        """Note how the epoch of the last sample ended. More epochs may follow, each with its own `finish`."""
+    def finish(self, result: Result, epoch: int | None = None) -> None:
+        """Note how an epoch ended, by default that of the last sample. More may follow."""
+        self._epoch = self._epoch if epoch is None else epoch
         with self._surviving():
             if self._tables:
-                place = {"version": layout.VERSION, "epoch": self._epoch}
+                place = {"version": self._version, "epoch": self._epoch}
                 _save(self.path / layout.RESULT, place | result.to_dict())
             cells = [_cell(self._seconds()), result.status, _cell(float(result.residual))]
             self._append("epochs.csv", result.rounds, cells)
@@ -107,10 +122,13 @@ class Recorder:
     def _seconds(self) -> float:
         return round(time.monotonic() - self._start, 4)
 
-    def _open(self, name: str, headings: list[str]) -> None:
+    def _open(self, name: str, headings: list[str], lineup: int = 0) -> None:
         encoding = "utf-8" if "".join(headings).isascii() else "utf-8-sig"  # spreadsheets need the mark
-        self._tables[name] = table = (self.path / name).open("x", encoding=encoding, newline="")
-        csv.writer(table, lineterminator="\n").writerow(headings)
+        if name in self._tables:
+            self._tables[name].close()
+        path = self.path / layout.of_lineup(name, lineup)
+        self._tables[name] = table = path.open("x", encoding=encoding, newline="")
+        csv.writer(table, lineterminator="\n").writerow(["epoch", "round", *headings])
         table.flush()
 
     def _append(self, name: str, round_: int, cells: Iterable[str]) -> None:
@@ -126,6 +144,49 @@ class Recorder:
             self.error = f"{self.path}: recording has stopped, and the run goes on: {error.strerror}"
             logging.getLogger(__name__).warning(self.error)
             self.close()
+
+
+class OpenRecorder(Recorder):
+    """Of an open fleet. Each lineup gets tables of its own for what has columns by player."""
+
+    _version = layout.OPEN_VERSION
+
+    def _begin(self, topology: Topology) -> dict[str, Any]:
+        assert topology.fleet
+        self._lineup: Topology | None = None
+        self._lineups = self._samples = 0
+        (self.path / layout.LINEUP_FOLDER).mkdir()
+        for name in (layout.LINEUPS, layout.MEMBERS):
+            self._tables[name] = (self.path / name).open("x", encoding="ascii")
+        return {
+            "version": self._version,
+            "fleet": asdict(topology.fleet),
+            "traced": {"rows": self._row_names},
+        }
+
+    def add(self, progress: "Progress") -> None:
+        assert progress.lineup
+        if self._tables and progress.lineup is not self._lineup:
+            self._lineup, self._lineups = progress.lineup, self._lineups + 1
+            place = {"lineup": self._lineups, "first_sample": self._samples, "epoch": int(progress.epoch)}
+            outline = {"players": self._lineup.sizes, "multiplier_edges": self._lineup.multiplier_edges}
+            with self._surviving():
+                self._log(
+                    layout.LINEUPS, place | outline | {"traced": self._trace(self._lineup, self._lineups)}
+                )
+        if self._tables:
+            self._samples += 1
+            super().add(progress)
+
+    def note(self, attendance: "Attendance", waiting_for: Sequence[str] = ()) -> None:
+        """Who is there from now on, and for whom the fleet is stalled."""
+        with self._surviving():
+            self._log(layout.MEMBERS, asdict(attendance) | {"waiting_for": waiting_for})
+
+    def _log(self, name: str, entry: dict[str, Any]) -> None:
+        if log := self._tables.get(name):
+            log.write(json.dumps({"seconds": self._seconds()} | entry, allow_nan=False) + "\n")
+            log.flush()
 
 
 def check_writable(folder: str | os.PathLike[str]) -> None:

@@ -193,7 +193,7 @@ def test_a_disk_that_fails_mid_run_warns_once_and_the_run_goes_on(script, tmp_pa
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("run.json", '"version": 1', '"version": 2', "run.json: the record has version 2"),
+        ("run.json", '"version": 1', '"version": 3', "run.json: the record has version 3"),
         ("run.json", "gne_ros record", "other", "run.json: this is not part of a gne_ros record"),
         ("run.json", '"players"', '"robots"', "run.json: damaged: the key 'players' is missing"),
         ("run.json", '"rows": ["power"]', '"rows": ["other"]', "run.json: damaged: `traced`"),
