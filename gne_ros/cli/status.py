@@ -4,16 +4,17 @@ import argparse
 import json
 import math
 import os
-import re
 import sys
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from gne_ros.cli.common import print_table
+from gne_ros.cli.common import print_attendance, print_table
 from gne_ros.cli.enclave import add_enclave
 from gne_ros.game.errors import InputError
 
 if TYPE_CHECKING:
     from gne_ros.nodes.survey import SurveyNode
+    from gne_ros.protocol.attendance import Attendance
 
 _COLUMNS = ("state", "epoch", "round", "residual", "dropped", "waiting_for", "detail")
 
@@ -34,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from gne_ros.bringup.plan import join_namespace
     from gne_ros.bringup.terminal import stdout_to_stderr
+    from gne_ros.game.fleet import natural
     from gne_ros.nodes import require_ros
 
     namespace = join_namespace(args.namespace)
@@ -43,8 +45,9 @@ def main(args: argparse.Namespace) -> int:
         os.environ["ROS_SUPER_CLIENT"] = "TRUE"
     require_ros()
     from gne_ros.nodes.spin import spin
-    from gne_ros.nodes.standing import listed, standing
+    from gne_ros.nodes.standing import listed, open_standing, standing
     from gne_ros.nodes.survey import SurveyNode
+    from gne_ros.protocol.attendance import amounts
 
     built: list[SurveyNode] = []
 
@@ -57,16 +60,34 @@ def main(args: argparse.Namespace) -> int:
     (survey,) = built
     if not survey.complete:
         raise KeyboardInterrupt
-    players = {name: _describe(survey, name) for name in sorted(survey.nodes, key=_natural)}
     absent = [name for name, count in survey.nodes.items() if not count]
-    fleet = standing([name for name in players if name not in absent], survey.statuses, absent)
+    listener = survey.listener
+    attendance = listener.attendance({n: s for n, s in survey.statuses.items() if n not in absent})
+    names = sorted({*survey.nodes, *attendance.members, *attendance.absent}, key=natural)
+    players = {name: _describe(survey, name) for name in names}
+    columns: tuple[str, ...] = _COLUMNS
+    more = {}
+    if listener.members:
+        solving = listener.lineup.players if listener.lineup else attendance.members
+        there = [name for name in solving if survey.nodes.get(name)]
+        fleet = open_standing(there, survey.statuses, (), listener.newcomers)
+        columns, more = ("role", *_COLUMNS), asdict(attendance)
+        for name, player in players.items():
+            player["role"] = _role(name, player, attendance, listener.members.game)
+    else:
+        fleet = standing([name for name in players if name not in absent], survey.statuses, absent)
     status = fleet.status if any(survey.nodes.values()) else "absent"
     if args.json:
         summary = {"version": 1, "namespace": namespace, "status": status, "waiting_for": fleet.waiting_for}
-        print(json.dumps(summary | {"players": players}, allow_nan=False))
+        print(json.dumps(summary | {"players": players} | more, allow_nan=False))
     elif players:
-        rows = [(name, *(_cell(player[key]) for key in _COLUMNS)) for name, player in players.items()]
-        print_table(("player", *(key.replace("_", " ") for key in _COLUMNS)), rows)
+        rows = [(name, *(_cell(player[key]) for key in columns)) for name, player in players.items()]
+        print_table(("player", *(key.replace("_", " ") for key in columns)), rows)
+        away = [
+            (name, own.rule, amounts(own.reserved) or "nothing") for name, own in attendance.absent.items()
+        ]
+        print_table(("absentee", "rule", "reserved"), away)
+        print_attendance(attendance)
         waiting = f", waiting for {listed(fleet.waiting_for)}" if fleet.waiting_for else ""
         print(f"fleet {namespace}: {status}{waiting}")
     if not players:
@@ -80,7 +101,7 @@ def main(args: argparse.Namespace) -> int:
 def _describe(survey: "SurveyNode", name: str) -> dict[str, Any]:
     from gne_ros.protocol.messages import State
 
-    status, nodes = survey.statuses.get(name), survey.nodes[name]
+    status, nodes = survey.statuses.get(name), survey.nodes.get(name, 0)
     if status is None or not nodes:
         state, detail = ("silent", "its node sends no status") if nodes else ("absent", "no node found")
         return dict.fromkeys(("game", *_COLUMNS)) | {"state": state, "waiting_for": [], "detail": detail}
@@ -97,12 +118,18 @@ def _describe(survey: "SurveyNode", name: str) -> dict[str, Any]:
     }
 
 
+def _role(name: str, player: dict[str, Any], attendance: "Attendance", game: str) -> str:
+    """A player's place in an open fleet."""
+    if name in attendance.members:
+        return "member"
+    if name in attendance.absent:
+        return "absentee"
+    if name in attendance.refused:
+        return "refused" if player["game"] == game else "foreign"
+    return "outside" if player["state"] in ("absent", "silent", "paused") else "joining"
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.1e}"
     return ", ".join(value) if isinstance(value, list) else "" if value is None else str(value)
-
-
-def _natural(name: str) -> list[str | int]:
-    """A key that sorts robot_2 before robot_10."""
-    return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

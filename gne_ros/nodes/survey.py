@@ -11,7 +11,9 @@ from gne_ros import msg
 from gne_ros.nodes import wire
 from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.spin import stop
+from gne_ros.protocol.attendance import Listener
 from gne_ros.protocol.messages import PlayerStatus, State
+from gne_ros.scenario.topics import LINEUP, MEMBERS
 
 _TOPIC = re.compile(r"(.*)/(\w+)/gne/(?:status|decision|multiplier)")
 _LOOK = 0.1
@@ -27,7 +29,12 @@ class SurveyNode(Node):
         self.statuses: dict[str, PlayerStatus] = {}
         self.nodes: dict[str, int] = {}  # how many nodes bear each player's name
         self.other_fleets: set[str] = set()
+        self.listener = Listener()  # of an open fleet
         self.complete = False
+        self._unheard = {
+            wire.topic(fleet, "", MEMBERS): msg.Members,
+            wire.topic(fleet, "", LINEUP): msg.Lineup,
+        }
         self._fleet = fleet.rstrip("/")
         self._changed = time.monotonic()
         self._deadline = self._changed + timeout
@@ -41,6 +48,9 @@ class SurveyNode(Node):
                 nodes[found[2]] = self.count_publishers(wire.topic(self._fleet, found[2], "status"))
             elif found:
                 self.other_fleets.add(found[1] or "/")
+            elif kind := self._unheard.pop(name, None):  # only now: a fixed fleet's keys do not allow it
+                self.create_subscription(kind, name, self._hear_of_fleet, wire.FLEET_READER)
+                self._changed = now
         for player in nodes.keys() - self.nodes.keys():
             name = wire.topic(self._fleet, player, "status")
             self.create_subscription(msg.PlayerStatus, name, partial(self._hear, player), wire.STATUS_READER)
@@ -54,6 +64,9 @@ class SurveyNode(Node):
             stop()
         else:
             self._alarm.set(now + _LOOK)
+
+    def _hear_of_fleet(self, message: Any) -> None:
+        self.listener.hear(wire.from_ros(message))
 
     def _hear(self, player: str, message: Any) -> None:
         if message.state <= max(State):

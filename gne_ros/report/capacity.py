@@ -58,6 +58,7 @@ def capacity(runs: Sequence[Run]) -> list[Picture]:
     caption = (
         "The bar is the fleet's use at the end, and the black mark is the bound. Each row has its own scale."
     )
+    caption += " The use includes what is reserved for the absent." * bool(runs[0].record.last_lineup)
     if len(rows) < len(kinds):
         caption += f" Of {len(kinds):,} rows, {len(rows)} with the highest prices."
     return [Picture("capacity", "Use against capacity", caption, svg(figure))]

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from gne_ros.game.arrays import Array
+from gne_ros.record.reader import Record
 from gne_ros.report.canvas import FAINT, FULL_WIDTH, INK, Picture, notice, panels, svg
 from gne_ros.report.runs import COLOURS, Run, legible
 
@@ -98,8 +99,10 @@ def trajectories(runs: Sequence[Run]) -> list[Picture]:
     if not runs:
         return []
     record = runs[0].record
-    players = [list(record.decisions)[k] for k in _evenly(len(record.decisions), _MOST_PANELS)]
+    players = _shown_players(record)
     caption = "One line for each entry of a player's decision."
+    if record.last_lineup:
+        caption += " It has a gap where the player did not solve."
     if len(players) < len(record.sizes):
         caption += f" {len(players)} of the {len(record.sizes):,} players are shown."
     pictures = [
@@ -126,8 +129,17 @@ def trajectories(runs: Sequence[Run]) -> list[Picture]:
     caption = f"Each player holds its own copy of a row's price; up to {_MOST_LINES} copies are drawn.{which}"
     pictures.append(_panels("multipliers", "Multipliers", caption, runs, rows, copies))
     caption = f"The fleet's use of each row. The dotted line is its bound, which iterates may cross.{which}"
+    caption += " The use includes what is reserved for the absent." * bool(record.last_lineup)
     pictures.append(_panels("use", "Use of the rows", caption, runs, rows, use, bound))
     return pictures
+
+
+def _shown_players(record: Record) -> list[str]:
+    """Spread evenly; but up to half of the places go to the newest of those who came later."""
+    late = [name for name, x in record.decisions.items() if record.last_lineup and np.isnan(x[0]).all()]
+    late = late[-(_MOST_PANELS // 2) :]
+    rest = [name for name in record.decisions if name not in late]
+    return [*(rest[k] for k in _evenly(len(rest), _MOST_PANELS - len(late))), *late]
 
 
 def _panels(

@@ -18,19 +18,25 @@ _MOST_DRAWN, _MOST_NAMED, _MOST_ARROWS = 200, 50, 150
 
 
 def graphs(record: Record) -> list[Picture]:
-    names = list(record.sizes)
+    names = record.last_lineup or list(record.sizes)
+    last = " Of the last lineup." if record.last_lineup else ""
+    known = last and f"{last} The monitor knows the links of its own file only."
     totals = ", ".join(f"{name} (size {size})" for name, size in record.totals.items())
     relayed = f" Totals need no link here, and travel with the prices: {totals}." if totals else ""
     return [
         _picture(
             "Interference graph",
-            f"Whose decisions a player's cost reads.{relayed}",
+            f"Whose decisions a player's cost reads.{known}{relayed}",
             names,
             record.interference_edges,
             True,
         ),
         _picture(
-            "Multiplier graph", "Who exchanges prices with whom.", names, record.multiplier_edges, False
+            "Multiplier graph",
+            f"Who exchanges prices with whom.{last}",
+            names,
+            record.multiplier_edges,
+            False,
         ),
     ]
 

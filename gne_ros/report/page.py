@@ -7,8 +7,9 @@ from itertools import islice
 from pathlib import Path
 
 from gne_ros.game.errors import InputError
+from gne_ros.protocol.attendance import listed
 from gne_ros.record.reader import Record
-from gne_ros.report import curves
+from gne_ros.report import attendance, curves
 from gne_ros.report.canvas import Picture, drawing
 from gne_ros.report.capacity import capacity
 from gne_ros.report.graphs import graphs
@@ -39,6 +40,11 @@ def write_report(records: Sequence[Record], folder: Path) -> Path:
         *(note for run in runs for note in _notes(run)),
     ]
     with drawing():
+        for k, run in enumerate(runs, start=1):
+            suffix, of = ("", "") if len(runs) == 1 else (f"-{k}", f": {run.label}")
+            for picture in attendance.timeline(run):
+                body += [tag("h2", picture.title + of), tag("div", *shown([picture], suffix), class_="wide")]
+                body += attendance.changes(run)
         if any(run.spans for run in runs):
             body.append(tag("h2", "Convergence"))
             views = [tag("div", *shown(curves.convergence(runs, False)), class_="thirds linear")]
@@ -75,7 +81,8 @@ def _size(record: Record) -> str:
         "variable": sum(record.sizes.values()),
         "shared row": len(record.kinds),
     }
-    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    size = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    return size if record.history is None else f"An open fleet. Over the epochs shown: {size}"
 
 
 def _number(value: float, form: str = ".6g") -> str:
@@ -130,6 +137,8 @@ def _notes(run: Run) -> Iterator[Markup]:
         notes.append(result.detail.rstrip(".") + ".")
     if result and result.rows_at_fault:
         notes.append(f"Rows at fault: {', '.join(result.rows_at_fault)}.")
+    if record.history and (awaited := record.history[-1].waiting_for):
+        notes.append(f"When the record ends, the fleet is stalled, waiting for {listed(awaited)}.")
     if len(run.spans) > 1:
         notes.append(
             f"The last {len(run.spans)} epochs are drawn end to end. The table above is of the last one."
@@ -142,12 +151,12 @@ def _notes(run: Run) -> Iterator[Markup]:
 
 def _values(runs: Sequence[Run]) -> Iterator[Markup]:
     def folded(title: str, headings: Sequence[str], lines: Iterator[Sequence[str]], total: int) -> Markup:
-        listed = list(islice(lines, _MOST_LINES))
-        title += f" ({len(listed):,} of {total:,}; a run that ended has all in result.json)" * (
-            len(listed) < total
+        kept = list(islice(lines, _MOST_LINES))
+        title += f" ({len(kept):,} of {total:,}; a run that ended has all in result.json)" * (
+            len(kept) < total
         )
         return tag(
-            "details", tag("summary", title), table(headings, listed), **({"open": ""} if total <= 8 else {})
+            "details", tag("summary", title), table(headings, kept), **({"open": ""} if total <= 8 else {})
         )
 
     def entries(run: Run, name: str) -> str:
@@ -157,7 +166,12 @@ def _values(runs: Sequence[Run]) -> Iterator[Markup]:
     record = runs[0].record
     if names := [name for name in record.sizes if any(name in run.last_decisions for run in runs)]:
         lines = ([name, *(entries(run, name) for run in runs)] for name in names)
-        yield folded("Decisions", ["player", *(run.label for run in runs)], lines, len(record.sizes))
+        yield folded(
+            "Decisions",
+            ["player", *(run.label for run in runs)],
+            lines,
+            len(record.last_lineup or record.sizes),
+        )
     for run in runs:
         of = f": {run.label}" * (len(runs) > 1)
         if run.last_rows:

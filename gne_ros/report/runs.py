@@ -55,20 +55,19 @@ class Run:
         values = self.record.figures[key].copy()
         state = np.hstack([*self.record.decisions.values(), self.record.prices])
         for span in self.spans:
-            moved = (state[span] != state[span.start]).any(axis=1) | (
-                self.record.figures["step_length"][span] > 0
-            )
+            own = _of_those_there(state[span])
+            moved = (own != own[0]).any(axis=1) | (self.record.figures["step_length"][span] > 0)
             values[span][: np.argmax(moved)] = np.nan
         return values
 
     def distance(self) -> Array:
         """How far the traced decisions are from the last of their epoch, relative to those."""
-        x = np.hstack(list(self.record.decisions.values()))
+        x = np.hstack([np.zeros((len(self.rounds), 0)), *self.record.decisions.values()])
         distance = np.full(len(x), np.nan)
         for span in self.spans:
-            last = x[span.stop - 1]
-            earlier = slice(span.start, span.stop - 1)
-            distance[earlier] = np.linalg.norm(x[earlier] - last, axis=1) / (np.linalg.norm(last) or 1.0)
+            own = _of_those_there(x[span])
+            gaps = np.linalg.norm(own[:-1] - own[-1], axis=1)
+            distance[span.start : span.stop - 1] = gaps / (np.linalg.norm(own[-1]) or 1.0)
         return distance
 
     @cached_property
@@ -88,7 +87,13 @@ class Run:
     def last_decisions(self) -> dict[str, Array]:
         if self.record.result and self.record.result.decisions:
             return self.record.result.decisions
-        return {name: x[-1] for name, x in self.record.decisions.items() if len(x)}
+        there = self.record.last_lineup or self.record.sizes
+        return {name: x[-1] for name, x in self.record.decisions.items() if len(x) and name in there}
+
+
+def _of_those_there(samples: Array) -> Array:
+    """Without the columns of players that had no part in an epoch."""
+    return samples[:, ~np.isnan(samples).all(axis=0)]
 
 
 def as_runs(records: Sequence[Record]) -> list[Run]:
@@ -120,6 +125,7 @@ def by_game(runs: Sequence[Run]) -> list[list[Run]]:
             r.totals,
             r.rows,
             [*r.decisions],
+            r.last_lineup,
         )
         groups.setdefault(repr(game), []).append(run)
     return list(groups.values())
