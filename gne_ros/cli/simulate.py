@@ -2,9 +2,10 @@
 
 import argparse
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 
-from gne_ros.cli.common import add_solver_arguments, load_game, print_result
+from gne_ros.cli.common import add_solver_arguments, load_game, print_attendance, print_result
 from gne_ros.game.errors import InputError
 from gne_ros.simulation.faults import Faults
 
@@ -21,10 +22,15 @@ _FAULTS = {
     "jitter": ("SECONDS", "up to this much further delay, which reorders messages"),
     "duplicates": ("P", "chance that a delivery arrives twice"),
     "partitions": ("N", "partitions, each of which heals"),
-    "kills": ("N", "kills; the player returns with no memory"),
+    "kills": ("N", "kills; the player returns with no memory but an open fleet's file"),
+    "joins": ("N", "players of an open fleet that start only later"),
+    "leaves": ("N", "players of an open fleet that are stopped on purpose, for good"),
+    "deaths": ("N", "players of an open fleet that are killed, for good"),
+    "drift": ("PART", "each clock runs fast or slow by up to this part, such as 0.01"),
     "duration": (
         "SECONDS",
-        "when the faults end; by default never, with partitions and kills in the first 10 s",
+        "when the faults end; by default never, with the outages in the first 10 s. "
+        "An open fleet counts from its first solve's end",
     ),
     "seed": ("N", "seed of the fault schedule"),
 }
@@ -45,13 +51,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from gne_ros.simulation.faulty import simulate
+    from gne_ros.simulation.open_faulty import OpenSimulated
 
-    try:
+    with _as_flags():
         faults = Faults(**{key: getattr(args, key) for key in _FAULTS})
-    except InputError as error:
-        raise InputError(error.cause, _flag(error.key[0])) from None
     game = load_game(args)
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), _as_flags():
         result = simulate(game, faults)
     code = print_result(result, args.json)
     if not args.json:
@@ -60,4 +65,16 @@ def main(args: argparse.Namespace) -> int:
             f"epochs {result.epochs}; commits {result.commits}; "
             f"packets {result.packets}; bytes {result.bytes}"
         )
+        if isinstance(result, OpenSimulated):
+            print_attendance(result.attendance)
     return code
+
+
+@contextmanager
+def _as_flags() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.key and error.key[0] in _FAULTS:
+            raise InputError(error.cause, _flag(error.key[0])) from None
+        raise

@@ -54,15 +54,16 @@ class VirtualFleet:
         for name in game.players:
             if name not in away:
                 self.start(name)
-        self._plan_outages()
+        self.plan_outages(faults, list(self.configs))
 
-    def _plan_outages(self) -> None:
-        names, span, draw = list(self.configs), self.faults.window, self._random
-        for kind in ["kill"] * self.faults.kills + ["cut"] * self.faults.partitions:
-            begin = draw.uniform(0, span)
-            end = min(span, begin + draw.uniform(0, span / 2))
+    def plan_outages(self, faults: Faults, killable: list[str]) -> None:
+        """Kills and partitions, within a window that opens now."""
+        names, span, draw = list(self.configs), faults.window, self._random
+        for kind in ["kill"] * faults.kills + ["cut"] * faults.partitions:
+            begin = self.now + draw.uniform(0, span)
+            end = min(self.now + span, begin + draw.uniform(0, span / 2))
             if kind == "kill":
-                name = draw.choice(names)
+                name = draw.choice(killable)
                 self.at(begin, partial(self.kill, name))
                 self.at(end, partial(self.start, name))
             else:
