@@ -5,14 +5,19 @@ from collections import defaultdict
 from contextlib import closing
 from fnmatch import fnmatchcase
 from importlib.metadata import distributions
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
-from rig import GNE, gne, sharing
+from rclpy.task import Future
+from rig import GNE, gne, sharing, wait_for
 
+from gne_ros import Constraint, Game, OpenFleet, Player, QuadraticCost
 from gne_ros.cli import main
 from gne_ros.nodes.monitor import MonitorNode
+from gne_ros.nodes.open_monitor import OpenMonitorNode
 from gne_ros.nodes.player import player_nodes
+from gne_ros.nodes.removal import RemovalNode
 from gne_ros.nodes.robots import markers
 from gne_ros.nodes.robots.assembly import robot_nodes
 from gne_ros.nodes.robots.probe import Probe
@@ -116,6 +121,68 @@ def test_a_robot_speaks_only_for_itself_and_only_the_operator_gives_orders(tmp_p
         assert holders("publish", f"/site/{name}/gne/goal") == {"operator"}
         assert holders("request", f"/site/{name}/gne_player/change_state") == {"operator"}
         assert holders("request", f"/site/{name}/gne/change") == {"operator", *[own] * bool(game.settings)}
+
+
+def opened(names):
+    """Each player's cost reads the next one's decision, and z only joins."""
+    reads = dict(pairwise(names))
+    players = [
+        Player(
+            n,
+            1,
+            QuadraticCost([[4]], [-1], {reads[n]: [[1]]} if n in reads else {}),
+            uses={"p": [1]},
+            absent="release",
+        )
+        for n in names
+    ]
+    return Game(players, [Constraint("p", "max", 1)], fleet=OpenFleet(3, {*names} - {"z"}))
+
+
+def test_an_open_fleets_policy_grants_what_its_nodes_use_with_a_newcomer(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    monkeypatch.setattr("gne_ros.protocol.membership.obstacles.FOUNDING_WAIT", 0)
+    old, new = (split(opened(names), tmp_path / names, secure_in="/site") for names in ("abc", "z"))
+    rights = granted(new.policy) | granted(old.policy)
+    players, watchers = [], []
+
+    def build():
+        files = [*old.players.values(), *new.players.values()]
+        players.extend(player_nodes(list(map(load_player, files)), ["--ros-args", "-r", "__ns:=/site"]))
+        watchers.append(OpenMonitorNode(load_monitor(old.monitor), namespace="/site"))
+        return [*players, *watchers]
+
+    def wait(condition, what):
+        wait_for(condition, what, lambda: executor.spin_until_future_complete(Future(), 0.1))
+
+    with running(build) as executor:
+        wait(lambda: len(watchers[0].observer.attendance.members) == 4, "the newcomer")
+        survey, remover = SurveyNode("/site", 90), RemovalNode("/site", "z", 90)
+        executor.add_node(survey), executor.add_node(remover)
+        wait(
+            lambda: survey.listener.lineup and ("request", "/site/a/gne/remove") in used(remover), "the tools"
+        )
+        assert ("subscribe", "/site/z/gne/parcel/a") in used(players[0])
+        for node in players:
+            assert not denied(rights[f"/site/players/{node.config.player.name}"], node)
+        assert not denied(rights["/site/monitor"], *watchers, survey)
+        assert not denied(rights["/site/operator"], *watchers, survey, remover)
+    survey.destroy_node(), remover.destroy_node()
+
+
+def test_a_newcomer_changes_nobodys_rights_and_gets_no_more_than_a_member(tmp_path):
+    before, after, alone = (
+        granted(split(opened(names), tmp_path / names, secure_in="/site").policy)
+        for names in ("abc", "zabc", "z")
+    )
+    assert all(after[enclave] == rights for enclave, rights in before.items())
+    assert all(alone[enclave] == before[enclave] for enclave in ("/site/operator", "/site/monitor"))
+    fleet_wide = {f"/site/gne/{topic}" for topic in ("presence", "presence_large", "members", "lineup")}
+    outputs = {name for right, name in alone["/site/players/z"] if right != "subscribe"}
+    assert {name for name in outputs - SHARED if not name.startswith("/site/z/")} == fleet_wide
+    assert [e for e in after if allows(after[e], "request", "/site/a/gne/remove")] == ["/site/operator"]
+    assert not allows(after["/site/players/a"], "subscribe", "/site/b/gne/parcel/c")
+    assert not allows(after["/site/players/a"], "subscribe", "/site/c/gne/decision")
 
 
 def test_split_replaces_its_own_policy_and_no_edited_one(tmp_path, capsys):
