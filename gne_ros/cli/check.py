@@ -32,6 +32,7 @@ def main(args: argparse.Namespace) -> int:
     import numpy as np
 
     from gne_ros.game.analysis import findings
+    from gne_ros.game.analysis.openness import open_fleet
     from gne_ros.game.analysis.whole import Whole
     from gne_ros.scenario.results import load_result
 
@@ -39,7 +40,14 @@ def main(args: argparse.Namespace) -> int:
     given = load_result(args.result, game) if args.result else None
     whole = Whole(game)
     with redirect_stdout(sys.stderr), np.errstate(all="ignore"):  # a cost's prints must not spoil --json
-        stages = (findings.connectivity, findings.sets, findings.rows, findings.totals, findings.costs)
+        stages = (
+            findings.connectivity,
+            findings.sets,
+            findings.rows,
+            findings.totals,
+            open_fleet,
+            findings.costs,
+        )
         found = list({f.check: f for stage in stages for f in _guarded("code", stage(whole))}.values())
         figures: dict[str, Any] = next((f.figures for f in found if f.check == "monotonicity"), {})
         found += _steps(game, figures)

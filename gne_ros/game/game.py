@@ -49,6 +49,7 @@ class Game:
         # Plain data that a model hands to its robots' bridges and to the monitor, through their files.
         self.settings: Mapping[str, Mapping[str, Any]] = {}
         self.monitor_settings: Mapping[str, Any] = {}
+        self.idle_keys: tuple[str, ...] = ()  # that its file states to no effect, for `gne check`
         self.solver = solver or Solver()
         self.players, rows = _by_name(players), Rows(constraints)
         if not self.players:

@@ -92,13 +92,26 @@ def load(scenario: str | os.PathLike[str]) -> Game:
         if spec.multiplier_graph is not None:
             model = replace(model, graph=spec.multiplier_graph)
         name = path.stem if spec.name is None else spec.name
-        if not spec.fleet:
-            return model.game(name, spec.solver)
-        keys = {"missing": model.missing, **vars(spec.fleet)}
-        model = model.opened(keys.pop("absent", ABSENT[0]))
-        with at("fleet"):
-            fleet = OpenFleet(**keys)
-        return model.game(name, spec.solver, fleet)
+        fleet, idle_keys = None, _idle_keys(spec, model)
+        if spec.fleet:
+            keys = {"missing": model.missing, **vars(spec.fleet)}
+            model = model.opened(keys.pop("absent", ABSENT[0]))
+            with at("fleet"):
+                fleet = OpenFleet(**keys)
+        game = model.game(name, spec.solver, fleet)
+        game.idle_keys = idle_keys
+        return game
+
+
+def _idle_keys(spec: Spec, model: Model) -> tuple[str, ...]:
+    """Those that only a fixed fleet heeds, in an open one; and the other way round."""
+    if spec.model:
+        stated = [] if spec.fleet else [f"model.robots.{name}.absent" for name in model.absent]
+    else:
+        keys = ("share",) if spec.fleet else ("absent", "fallback")
+        given = ((name, key, getattr(own, key, None)) for name, own in spec.players.items() for key in keys)
+        stated = [f"players.{name}.{key}" for name, key, value in given if value is not None and value != {}]
+    return (*["multiplier_graph"] * bool(spec.fleet and spec.multiplier_graph is not None), *stated)
 
 
 def _written_out(spec: Spec, library: Library) -> Model:
