@@ -11,14 +11,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import quadprog
-from numpy.typing import NDArray
 
-from gne_ros.game.arrays import EMPTY, ROUNDING, TINY, Array
+from gne_ros.game.arrays import EMPTY, ROUNDING, TINY, Array, Indices
 
 _DEPENDENT = 1e-10  # a unit row this close to the span of others lies in it
 _SOFTEST = 1e-14  # an eigenvalue of a metric with a unit diagonal is rounding below this
 _EASINGS = (1e-15, 1e-12, 1e-9, 1e-6)  # tried in turn: how far faces are moved out, so that no corner is tied
+_STEPS_A_ROW = 10  # of the search for a nearest point, which seldom needs two
+_MET = 1e-5  # of its distance, that point may miss a row by: nearly opposite rows magnify rounding
 _EVEN = 30  # up to this condition number, one step length serves every direction well enough
 _MOST_CUTS = 40  # new tangent planes in one solve
 _AFAR, _CLEAR_GAP = 1e-3, 1e-13  # as parts of a point's size: where a normal is taken; a gap that shows one
@@ -93,18 +93,32 @@ def _root_of_inverse(metric: Array, level: Array) -> tuple[Array, Array]:
     return free @ vectors / np.sqrt(values.clip(min=_SOFTEST)), tied @ np.linalg.inv(triangle[: len(level)].T)
 
 
-def least_distance(point: Array, rows: Array, room: Array) -> tuple[Array, NDArray[np.int_]]:
-    """The nearest y with `rows` y <= `room`, and the rows that hold it. ValueError if there is none."""
-    size = (rows @ point - room).max(initial=0)
-    if not size > 0:
+def least_distance(point: Array, rows: Array, room: Array) -> tuple[Array, Indices]:
+    """The nearest y with unit `rows` y <= `room`, and the rows that hold it. ValueError if none is found.
+
+    Its dual is a non-negative least-squares problem (Lawson and Hanson), whose solver counts its steps and
+    so always returns. That only chooses the rows. The point is worked out from them, and checked.
+    """
+    misses = rows @ point - room
+    if not (size := misses.max(initial=0)) > 0:
         return point, np.zeros(0, dtype=int)
-    eye, limits = np.eye(len(point)), (rows @ point - room) / size
-    move, *_, held = quadprog.solve_qp(eye, 0 * point, -rows.T, limits, factorized=True)
-    return point + size * move, held - 1
+    from scipy.optimize import nnls  # slow to load, and many players never need it
+
+    columns = np.vstack([rows.T, misses / size])
+    columns /= np.linalg.norm(columns, axis=0)
+    try:
+        weights = nnls(columns, np.r_[0 * point, 1], maxiter=_STEPS_A_ROW * len(rows))[0]
+    except RuntimeError as error:
+        raise ValueError("the search for the nearest point circles") from error
+    held = np.flatnonzero(weights)
+    move, _, rank, _ = np.linalg.lstsq(rows[held], -misses[held], rcond=None)
+    if rank < len(held) or (rows @ move + misses).max() > _MET * np.linalg.norm(move):
+        raise ValueError("no point meets the rows")
+    return point + move, held
 
 
 class Polyhedral(Program):
-    """The face of the last solution is tried first. Only when that fails does quadprog look for another."""
+    """The face of the last solution is tried first. Only when that fails is another sought."""
 
     def __init__(self, faces: Faces, metric: Array) -> None:
         self._faces, self._metric = faces, metric
@@ -115,7 +129,7 @@ class Polyhedral(Program):
         self._rows, self._magnitudes = rows / self._lengths[:, None], np.abs(faces.rows)
         self._hold(np.zeros(0, dtype=int))
 
-    def _hold(self, held: NDArray[np.int_]) -> None:
+    def _hold(self, held: Indices) -> None:
         self._held, self._reactions = held, np.zeros(len(held))
         self._normals = self._faces.rows[held] / self._lengths[held, None]
         self._basis, triangle = np.linalg.qr(self._rows[held].T)

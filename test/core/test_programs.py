@@ -7,6 +7,7 @@ from core.test_sets import random_polyhedron
 from scipy.optimize import brentq
 
 from gne_ros import Ball, Polytope, PythonSet
+from gne_ros.game.programs import least_distance
 
 
 def random_metric(rng, size, decades):
@@ -30,6 +31,26 @@ def test_steps_on_polyhedra_agree_with_daqp(seed):
         assert flag == 1
         x = program.solve(x, force)
         assert x == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("width", [1, 1e-4])
+def test_the_nearest_point_is_found_where_many_faces_meet(seed, width):
+    """Repeated faces pass through one corner, which is nearest to any point in the cone of their normals."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 9))
+    rows = np.c_[np.full(4 * size, width), rng.integers(-1, 2, (4 * size, size - 1))]
+    rows = np.vstack([rows, rows * np.r_[1, -np.ones(size - 1)]])
+    rows /= np.linalg.norm(rows, axis=1)[:, None]
+    corner, outwards = rng.normal(size=size), rng.random(len(rows)) @ rows
+    nearest, held = least_distance(corner + outwards, rows, rows @ corner)
+    assert nearest == pytest.approx(corner, abs=1e-9)
+    assert np.linalg.matrix_rank(rows[held]) == len(held)
+
+
+def test_faces_that_leave_no_room_have_no_nearest_point():
+    with pytest.raises(ValueError, match="no point"):
+        least_distance(np.zeros(2), np.array([[1.0, 0], [0, 1], [-0.6, -0.8]]), np.array([1, 1, -1.41]))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -12,7 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 LIBRARIES = ("jsonschema", "matplotlib", "networkx", "numpy", "psutil", "rich", "scipy", "yaml")
-KEYS = {name: f"python3-{name}" for name in LIBRARIES} | {"quadprog": "quadprog-pip"}
+KEYS = {name: f"python3-{name}" for name in LIBRARIES}
 NOT_AMONG_THE_WHEELS = {"launch", "launch_ros", "tf2_msgs", "tf2_py"}
 
 

@@ -9,7 +9,7 @@ nearest point. So the search needs nothing from the iteration, and ends once the
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, Mask
+from gne_ros.game.arrays import TINY, Array, Mask
 from gne_ros.game.group import Group
 from gne_ros.game.programs import least_distance
 from gne_ros.methods.stopping.residual import MARGIN
@@ -19,7 +19,6 @@ _FAR = 1e10  # an entry that is free to move would close the gap this many times
 _SURVEYS_TO_BLAME = 16  # after the first proof, for narrowing down the rows at fault
 _LEAST_GAP = 1e-2  # that must remain of the ray's gap of 1, when the players have done all they can
 _USES_A_ROW, _MORE_USES = 8, 20  # how many points span the hull
-_UNEVEN = 1e-3  # between the gaps asked of the points, since quadprog can cycle for ever on ties
 _NEGLIGIBLE = 1e-9  # a weight, as a part of the ray's largest
 
 
@@ -76,16 +75,13 @@ class RaySearch:
     def _propose(self, rows: list[int], unit: Array, leeway: Array) -> Array:
         """The shortest ray along which every known use exceeds `rows` by 1; zero if there is none."""
         ray, points = np.zeros(len(unit)), np.array(self._excesses)[:, rows] / unit[rows]
-        lengths, signed = np.linalg.norm(points, axis=1), np.eye(len(rows))[self._floors[rows] == 0]
-        self._met = not lengths.all()
+        lengths, signed = np.linalg.norm(points, axis=1) + TINY, np.eye(len(rows))[self._floors[rows] == 0]
+        faces, room = -np.vstack([points / lengths[:, None], signed]), np.r_[-1 / lengths, 0 * signed.sum(1)]
         try:
-            if not self._met:
-                faces, room = -np.vstack([points / lengths[:, None], signed]), -1 / lengths
-                room = room * np.linspace(1, 1 + _UNEVEN, len(room))
-                shortest = least_distance(ray[rows], faces, np.append(room, np.zeros(len(signed))))[0]
-                shortest[np.abs(shortest) < _NEGLIGIBLE * np.abs(shortest).max()] = 0
-                if (np.abs(shortest) * unit[rows] > leeway[rows] * (shortest @ shortest)).any():
-                    ray[rows] = shortest / unit[rows]
+            shortest, self._met = least_distance(ray[rows], faces, room)[0], False
         except ValueError:
-            self._met = True
+            shortest, self._met = ray[rows], True
+        shortest[np.abs(shortest) < _NEGLIGIBLE * np.abs(shortest).max(initial=0)] = 0
+        if (np.abs(shortest) * unit[rows] > leeway[rows] * (shortest @ shortest)).any():
+            ray[rows] = shortest / unit[rows]
         return ray

@@ -23,7 +23,7 @@ _RUNAWAY = 1e12  # times the length that the decisions were first thought to tra
 _RISING, _MOST_RISE = 10, 0.5  # the log of a steady growth of the residual that is divergence; in one survey
 _DEAREST = 1e50  # a price
 _BLUR = 20  # the batch grows fourfold while the standard error is over this part of the residual
-_STUCK_BLUR, _STUCK_SURVEYS = 0.8, 3  # a larger batch leaves this much of the standard error, so many times
+_STUCK, _STUCK_SURVEYS = 0.8, 3  # no progress: a survey leaves so much of the residual, or so often of noise
 _ROOM, _LARGEST_BATCH = 3, 2**52  # errors that must fit in a tolerance; a float's whole numbers
 
 
@@ -53,7 +53,8 @@ class Judge:
 
     def _ending(self, tally: Tally, residual: Residual, sampled: int, effective: int, undone: bool) -> Ending:
         limit, evidence, agreed = self._solver.max_rounds, tally.evidence, tally.census.ledgers.sum() == 0
-        if agreed:
+        stuck = self._last and residual.size > _STUCK * self._last[1].size
+        if agreed and (stuck or self.search.ray.any()):
             self.search.learn(evidence, residual.excess)
         if self.search.at_fault:
             names = ", ".join(self._rows[row].name for row in self.search.at_fault)
@@ -110,7 +111,7 @@ class Judge:
             return Outcome.CONVERGED, ""
         if blur * _BLUR > residual.size * MARGIN:
             # Four times the batch halves the noise, until Python costs have reached their limit of calls.
-            stuck = last and tally.figures.blur > _STUCK_BLUR * last[0].figures.blur
+            stuck = last and tally.figures.blur > _STUCK * last[0].figures.blur
             self._blurred = self._blurred + 1 if stuck and self.batch > noise.MOST_CALLS else 0
             self.batch = min(4 * self.batch, _LARGEST_BATCH)
         if self._blurred >= _STUCK_SURVEYS and _ROOM * blur > 1:
