@@ -57,6 +57,7 @@ class Iteration:
         group.check_convex()
         self.group, self.solver, self._logging = group, solver, logging
         self._noise = NoisyGradient(group, solver.noise) if solver.noise else None
+        self._gradient = self._noise or group.gradient
         self._tuned, self._probe, self._history = chooses_steps(solver), Probe(), History(group.fleet_size)
         self.round = self.stage = 0
         self.ended, self.undecided = False, math.inf  # the round of a sample that awaits its verdict
@@ -143,9 +144,6 @@ class Iteration:
         rule.step(self.stage, heard, gradient)
         if self.stage == len(rule.stages) - 1:
             self._finish_round(before)
-
-    def _gradient(self, x: Array, others: Array) -> Array:
-        return self._noise(x, others) if self._noise else self.group.gradient(x, others)
 
     def _finish_round(self, before: Iterate) -> None:
         rule = self.rule
@@ -259,6 +257,7 @@ class Iteration:
             self._sampled_x, self._peak = rule.x, np.abs(rule.x)
         if not jump.on_trial:
             self._fallback = rule.iterate
+        self._history.mend(jump.drift * group.keeps)
         if jump.weights.any():
             x, lam, *rest = self._history.mixed(jump.weights)
             rule.restart((sample.metric.step(x, 0 * x), np.maximum(group.price_floors, lam), *rest))

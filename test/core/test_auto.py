@@ -270,6 +270,14 @@ def test_random_games_on_wide_graphs(seed):
     assert dense.error(flat(result)) < 1e-5
 
 
+def test_jumps_do_not_feed_on_the_rounding_of_the_trades():
+    """Mixing multiplied the error in their sum here, which then held the residual at 1e-10 for good."""
+    dense = random_game(60_085, most_players=40)
+    result = solve(dense.game(), max_rounds=2000)
+    assert result.status == "converged"
+    assert dense.error(flat(result)) < 1e-5
+
+
 @pytest.mark.parametrize(
     "players",
     [

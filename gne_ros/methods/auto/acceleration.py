@@ -18,8 +18,7 @@ WINDOW = 12  # rounds kept between two surveys
 _MEMORY, _LARGE_FLEET_MEMORY = 48, 8  # rounds kept in all: the products grow with the square of this
 # Added to products of unit length: their precision; more for the tree form, whose essence omits state.
 _RIDGE, _TREE_RIDGE = 1e-13, 1e-5
-_DAMPINGS, _AFTER_FAILURE = (1e-16, 1e2), 1e-9  # of the weights: the limits, and the least once a jump failed
-_DAMPING_UP, _DAMPING_DOWN = 1e3, 10  # after a failure, and after a success
+_DAMPINGS, _DAMPING_STEP = (1e-16, 1e2), 10  # of the weights: the limits, and the least change after a jump
 _EVEN, _UNEXPLAINED = 0.2, 0.9  # a change that varies by less, and that no mixture shrinks, is a drift
 _LEAP_UP, _LEAP_DOWN, _LONGEST_LEAP = 8, 64, 1e12  # along a drift, after a success and after a failure
 
@@ -51,12 +50,12 @@ class History:
 
     def __init__(self, fleet_size: int) -> None:
         self._size, self._kept, self._latency = memory(fleet_size), range(0), 0
-        self._changes, self._laters = Series(self._size), Series(self._size)
+        self._changes, self._laters, self._drift = Series(self._size), Series(self._size), np.zeros(1)
 
     def plan(self, now: int, verdict: Verdict) -> None:
         """Keep every `stride`th round, counting back from the next sample."""
         self._kept = range(verdict.next_sample, now, -verdict.stride)[: self._size]
-        self._latency = verdict.latency
+        self._latency, self._on_tree = verdict.latency, verdict.tuning.on_tree
         if verdict.jump.forget:
             self._changes, self._laters = Series(self._size), Series(self._size)
 
@@ -77,6 +76,12 @@ class History:
             gram += np.eye(self._size) * ROUNDING**2 * sum(map(np.vdot, now, rule.weighed(now)))
         return gram[~np.tri(self._size, k=-1, dtype=bool)]
 
+    def mend(self, drift: Array) -> None:
+        """Take what the last jump's rounding added to Σ y out of the history, or mixing would multiply it."""
+        if 0 < len(self._kept) <= len(self._laters.differences) and not self._on_tree:
+            self._laters.differences[-len(self._kept)][2][:] -= drift - self._drift
+        self._drift = drift
+
     def mixed(self, weights: Array) -> Iterate:
         """The newest iterate plus the weighted differences between successive ones."""
         terms = list(zip(weights[::-1], reversed(self._laters.differences), strict=False))
@@ -85,32 +90,31 @@ class History:
 
 
 class Accelerator:
-    """The root's side. It jumps less far after a jump that failed."""
+    """The root's side. After a failed jump, the damping holds the next weights to half of that one's."""
 
     def __init__(self, fleet_size: int) -> None:
         self._size, self._damping, self._leap, self.leapt = memory(fleet_size), _DAMPINGS[0], 0.0, False
 
     def learn(self, failed: bool) -> None:
-        more = max(self._damping * _DAMPING_UP, _AFTER_FAILURE)
-        self._damping = float(np.clip(more if failed else self._damping / _DAMPING_DOWN, *_DAMPINGS))
+        more = max(self._damping * _DAMPING_STEP, 1 / float(self._tried @ self._tried + TINY))
+        self._damping = float(np.clip(more if failed else self._damping / _DAMPING_STEP, *_DAMPINGS))
         self._leap /= _LEAP_DOWN if failed else 1
 
     def weights(self, products: Array, on_trial: bool, on_tree: bool) -> Array:
         """Towards where the iterates are heading or, while they drift evenly, ever further along."""
-        gram = np.zeros((self._size,) * 2)
-        gram[np.triu_indices(self._size)] = products
-        gram += np.triu(gram, 1).T
+        gram, upper = np.zeros((self._size,) * 2), np.triu_indices(self._size)
+        gram[upper] = gram.T[upper] = products
         squares, cross, last = gram[:-1, :-1], gram[-1, :-1], gram[-1, -1]
         unit = 1 / np.sqrt(squares.diagonal() + self._damping * last + TINY)
         unit[: 1 - WINDOW] *= not on_trial  # or the mixture would lead back to before the jump
         system = squares * np.outer(unit, unit)
         np.fill_diagonal(system, 1 + (_TREE_RIDGE if on_tree else _RIDGE))
         weights = -unit * np.linalg.solve(system, unit * cross)
-        half = slice(-WINDOW // 2, None)
+        half, window = slice(-WINDOW // 2, None), slice(1 - WINDOW, None)
         self.leapt = squares[half, half].sum() < _EVEN * last and last + weights @ cross > _UNEXPLAINED * last
-        if self.leapt:
-            self._leap, weights = max(1.0, min(_LEAP_UP * self._leap, _LONGEST_LEAP)), 0 * weights
-            weights[half] = self._leap
-        else:
-            self._leap /= 2
+        self._leap = max(1.0, min(_LEAP_UP * self._leap, _LONGEST_LEAP)) if self.leapt else self._leap / 2
+        if self.leapt:  # of the mixtures that go so far, the one that stirs up the least
+            along = unit[window] * np.linalg.solve(system[window, window], unit[window] / unit.max())
+            weights = np.r_[0 * weights[: window.start], along / along.sum() * self._leap * WINDOW / 2]
+        self._tried: Array = self._tried if on_trial else weights
         return weights

@@ -1,6 +1,7 @@
 """How many times its metric a player must charge to its step, from how the gradients bent along the run."""
 
 _PLAIN, _TSENG, _REFLECTED, _SPARE = 0.55, 1.1, 2.2, 1.1  # per unit of curvature: the theory's, and a tenth
+_FIRST_REFLECTED = 0.25  # the metric's bound on J is loose where its signs differ, as in a rotation
 _RESOLVED = 20  # times its noise, before a change of the gradient is believed
 _FALLING = -0.01  # a cosine between move and change of gradient below this shows that it is not monotone
 _TURNED = 0.1  # J's asymmetry, as a part of the gradient's change in a step, that shows a rotation
@@ -23,6 +24,7 @@ class Stiffness:
         needed = _PLAIN * changed / aligned if aligned > 0 else float("inf")  # by a plain gradient step
         rotates = abs(turned) * self.value > _TURNED * changed or needed > _HOPELESS * self.value
         self.reflect |= bool(self._auto and rotates and needed > max(self.value, 2 * lipschitz, 1))
+        self.value = self.value if self.reflect == before[0] else min(self.value, _FIRST_REFLECTED)
         if self.reflect or self._tseng:
             needed = (_REFLECTED if self.reflect else _TSENG) * lipschitz
         elif rotates and needed > _HOPELESS * _EASING * lipschitz:

@@ -14,7 +14,7 @@ _GAIN, _CONDUCTANCE, _RELAX = 0.5, 0.4, 1.4  # of the edge form, fitted on draws
 _LEAST_HEIGHT = 4  # on a shallower tree, averaging over the graph is as fast as relaying along it
 _WORSE, _BETTER, _FAST = 3, 2, 10  # factors of the residual: a failure, progress, and too good to disturb
 _TREE_PATIENCE, _STRIDE_PATIENCE, _RELAX_PATIENCE, _BOOST_PATIENCE = 2, 3, 6, 12  # surveys without progress
-_LONGEST_STRIDE = 8  # longer windows see slower directions, but leave too few surveys
+_LONGEST_STRIDES = 8, 32  # longer leave too few surveys; but a slow rotation dies only by long windows
 _BOOSTS, _BOOST_STEPS, _IDLE_BOOST = (0.5, 1e12), (1 / 3, 10), 0.01  # limits: in all, in a survey, if slack
 _RETUNE = 3  # new steps outdate acceleration's history, so a boost waits until it is off by this factor
 _SLACK = 0.1  # a row is idle while its highest price frees less than this part of its slack
@@ -32,7 +32,7 @@ class Tuner:
 
     def restart(self) -> None:
         """Keep what was learnt about the game, and forget the course of the last solve."""
-        self._accelerator, self.stride = Accelerator(self._fleet_size), 1
+        self._accelerator, self.stride, self._may_bounce = Accelerator(self._fleet_size), 1, False
         self._owed, self._jump = self._jump.retune, Jump()  # an ending's new steps have not been taken on
         self._last: Residual | None = None
         self._safe = self._best = np.inf  # the residual where a retreat would lead, and the least so far
@@ -56,11 +56,12 @@ class Tuner:
         if not jump.retreat:
             self._last, self._kept = residual, tally
             self._safe = self._safe if jump.on_trial else residual.distance
+        self._may_bounce = self._accelerator.leapt and self._stiffness.reflect  # off a bound, and lose ground
         calm = self._on_tree or (last and residual.distance < last.distance / _FAST)
         off = not calm and np.abs(np.log(self._wish / self._boost)).max(initial=0) > np.log(_RETUNE)
         changed = self._regime != (old.stiffness, old.on_tree, old.reflect, old.relax)
         jump.retune, self._owed = bool(changed or off or habits.rescaled or self._owed or not moving), False
-        jump.forget = bool(jump.retune or jump.retreat or np.any(jump.shift))
+        jump.forget = bool(jump.retune or jump.retreat or np.any(jump.shift) or self._may_bounce)
         if jump.retune:
             self._boost = self._boost if self._on_tree else self._wish
             self.tuning = self._steps(self._kept)
@@ -77,7 +78,7 @@ class Tuner:
         worse = residual.distance > _WORSE * self._safe
         stiffened = not (worse and jumped) and self._stiffness.follow(*tally.habits.bending)
         recovers = last and residual.distance < last.distance / _BETTER if on_trial else jumped
-        if worse and recovers and not stiffened:
+        if worse and recovers and not (stiffened or self._may_bounce):
             return Jump(on_trial=True)
         if jumped or on_trial:
             self._accelerator.learn(worse)
@@ -96,7 +97,7 @@ class Tuner:
         elif worse or not self._accelerator.leapt:
             self._since_best += 1
             if self._since_best % _STRIDE_PATIENCE == 0:
-                self.stride = min(2 * self.stride, _LONGEST_STRIDE)
+                self.stride = min(2 * self.stride, _LONGEST_STRIDES[self._stiffness.reflect])
             if self._since_best % _BOOST_PATIENCE == 0:
                 # The paper's rules answer so slowly that adapting may circle, so they get ever longer rests.
                 self._wish, self._rest = np.ones(len(self._wish)), self._since_best * self._slow

@@ -44,9 +44,7 @@ class Accuracy:
 
         stalled = self._stalled = self._stalled + 1 if self._least / 2 <= size <= _STIRRED * rounding else 0
         self._least = self._least if stalled else size
-        drifts = evidence.creep * _WORST > 1 and evidence.moved > _DRIFT * (
-            evidence.creep + evidence.rounding
-        )
+        drifts = 1 / _WORST < evidence.creep < evidence.moved / _DRIFT - evidence.rounding
         still = self._still = self._still + 1 if stalled and not drifts and size * MARGIN <= 1 else 0
         fine = evidence.rounding < _COARSE
         only_rounding = still >= (_QUIETLY_STILL if fine and size <= _QUIET * rounding else _STILL)
