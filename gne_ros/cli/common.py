@@ -13,7 +13,6 @@ from gne_ros.game.solver import METHODS
 
 if TYPE_CHECKING:
     from gne_ros.game.game import Game
-    from gne_ros.protocol.attendance import Attendance
 
 _MOST_LINES = 100
 _SOLVER_FLAGS = ("method", "tolerance", "absolute_tolerance", "max_rounds")
@@ -66,13 +65,6 @@ def print_result(result: Result, as_json: bool, **more: object) -> int:
         if result.detail:
             print(result.detail)
     return 0 if result.converged else 1
-
-
-def print_attendance(attendance: "Attendance") -> None:
-    """Of an open fleet."""
-    refusals = (f"refused: {name}: {why}" for name, why in attendance.refused.items())
-    for line in (*attendance.lines(), *refusals):
-        print(line if line.isprintable() else repr(line))
 
 
 def print_table(header: tuple[str, ...], rows: list) -> None:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
-from gne_ros.cli.common import add_solver_arguments, load_game, print_attendance, print_result
+from gne_ros.cli.common import add_solver_arguments, load_game, print_result
 from gne_ros.game.errors import InputError
 from gne_ros.simulation.faults import Faults
 
@@ -66,7 +66,9 @@ def main(args: argparse.Namespace) -> int:
             f"packets {result.packets}; bytes {result.bytes}"
         )
         if isinstance(result, OpenSimulated):
-            print_attendance(result.attendance)
+            refusals = (f"{name} is refused: {why}" for name, why in result.refused.items())
+            for line in (*result.attendance.lines(), *refusals):
+                print(line)
     return code
 
 

@@ -8,7 +8,7 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from gne_ros.cli.common import print_attendance, print_table
+from gne_ros.cli.common import print_table
 from gne_ros.cli.enclave import add_enclave
 from gne_ros.game.errors import InputError
 
@@ -45,7 +45,7 @@ def main(args: argparse.Namespace) -> int:
         os.environ["ROS_SUPER_CLIENT"] = "TRUE"
     require_ros()
     from gne_ros.nodes.spin import spin
-    from gne_ros.nodes.standing import listed, open_standing, standing
+    from gne_ros.nodes.standing import Standing, listed, open_standing, standing
     from gne_ros.nodes.survey import SurveyNode
     from gne_ros.protocol.attendance import amounts
 
@@ -68,12 +68,14 @@ def main(args: argparse.Namespace) -> int:
     columns: tuple[str, ...] = _COLUMNS
     more = {}
     if listener.members:
-        solving = listener.lineup.players if listener.lineup else attendance.members
-        there = [name for name in solving if survey.nodes.get(name)]
-        fleet = open_standing(there, survey.statuses, (), listener.newcomers)
         columns, more = ("role", *_COLUMNS), asdict(attendance)
         for name, player in players.items():
             player["role"] = _role(name, player, attendance, listener.members.game)
+            player["detail"] = player["detail"] or attendance.refused.get(name, "")
+    if solving := listener.lineup.players if listener.lineup else attendance.members:
+        there = [name for name in solving if survey.nodes.get(name)]
+        gone = Standing("stalled", tuple(solving))
+        fleet = open_standing(there, survey.statuses, (), listener.newcomers) if there else gone
     else:
         fleet = standing([name for name in players if name not in absent], survey.statuses, absent)
     status = fleet.status if any(survey.nodes.values()) else "absent"
@@ -87,7 +89,8 @@ def main(args: argparse.Namespace) -> int:
             (name, own.rule, amounts(own.reserved) or "nothing") for name, own in attendance.absent.items()
         ]
         print_table(("absentee", "rule", "reserved"), away)
-        print_attendance(attendance)
+        for line in attendance.lines():
+            print(line)
         waiting = f", waiting for {listed(fleet.waiting_for)}" if fleet.waiting_for else ""
         print(f"fleet {namespace}: {status}{waiting}")
     if not players:

@@ -60,7 +60,8 @@ def open_standing(
     staying = [name for name in players if name not in statuses or statuses[name].state != State.PAUSED]
     counted = staying or players
     found = standing(counted, {name: statuses[name] for name in counted if name in statuses}, absent)
-    return Standing("solving") if newcomers and State[found.status.upper()].ended else found
+    is_trying = newcomers and found.status not in ("stalled", "paused")
+    return Standing("solving") if is_trying else found
 
 
 def listed(names: Collection[str]) -> str:

@@ -58,7 +58,10 @@ class SurveyNode(Node):
         if nodes != self.nodes:
             self.nodes, self._changed = nodes, now
         heard = all(player in self.statuses for player, count in nodes.items() if count)
-        settle = _SETTLE if all(nodes.values()) else _SETTLE_FOR_ABSENT
+        away = [absentee.name for absentee in self.listener.members.absent] if self.listener.members else []
+        settle = (
+            _SETTLE if all(count or player in away for player, count in nodes.items()) else _SETTLE_FOR_ABSENT
+        )
         if now >= self._deadline or (self.statuses and heard and now - self._changed > settle):
             self.complete = True
             stop()
