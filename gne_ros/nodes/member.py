@@ -16,7 +16,7 @@ from gne_ros.nodes.player import PlayerNode
 from gne_ros.protocol.membership import codec
 from gne_ros.protocol.membership.member import Member
 from gne_ros.protocol.membership.records import Hello, Memory
-from gne_ros.protocol.messages import Lease, Lineup, Members, Occupancy
+from gne_ros.protocol.messages import Incoming, Lease, Lineup, Members, Occupancy
 from gne_ros.protocol.pieces import FITS
 from gne_ros.record.memory import MemoryFile, memory_path
 from gne_ros.scenario.topics import LARGE_PRESENCE, LEASE, LINEUP, MEMBERS, OCCUPANCY, PRESENCE, REMOVE
@@ -80,6 +80,7 @@ class MemberNode(PlayerNode):
             self._read()
 
     def _send(self, outgoing: Iterable[Any]) -> None:
+        for_peers = []
         self._connect(self._wiring())
         for message in outgoing:
             if isinstance(message, Hello):
@@ -92,8 +93,11 @@ class MemberNode(PlayerNode):
                     outlet.publish(wire.to_ros(message))
                 if isinstance(message, Members):
                     self._health.note_members(message)
-            elif getattr(message, "receiver", "") in ("", *self._outlets):  # not for a former neighbour
+            elif not isinstance(message, Incoming):
                 super()._send([message])
+            elif getattr(message, "receiver", "") in ("", *self._outlets):  # not for a former neighbour
+                for_peers.append(message)
+        super()._send(for_peers)  # together: sent one by one, each repeat would hold back the next
 
     def _remove(self, request: Any, response: Any) -> Any:
         try:
