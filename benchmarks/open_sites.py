@@ -56,8 +56,8 @@ class Charger:
         self._outages = 0
 
     def order(self, watts: float, confirm: Callable[[], None]) -> None:
-        fleet, draw = self.site.fleet, self.site.draw
-        slow = fleet.now < self.site.end and draw.random() < 0.15
+        fleet, draw = self.site.fleet, self.site.timing
+        slow = fleet.now < fleet.faults.duration and draw.random() < 0.15
         self._obeys_at = max(self._obeys_at, fleet.now + draw.uniform(0, _SLOWEST if slow else 0.1))
         fleet.at(self._obeys_at, partial(self._obey, watts, self._outages))
         fleet.at(self._obeys_at + draw.uniform(0, 0.1), confirm)
@@ -80,12 +80,12 @@ class Bridge:
     """Passes messages and the time, as the node does. Its clock is off, and runs at the wrong speed."""
 
     def __init__(self, site: "Site", name: str) -> None:
-        draw, drift = site.draw, site.fleet.faults.drift
+        draw, drift = site.timing, site.fleet.faults.drift
         self.site, self.name = site, name
         self._offset, self._rate = draw.uniform(0, 1e5), 1 + draw.choice([-drift, drift])
         self.mandate = mandate = Mandate(site.chargers[name].times_out)
         self.handover = site.kind("site", name, mandate, MAX_POWER, SLOT_LENGTH, draw.getrandbits(63))
-        self.limit = site.limit_kind(mandate, site.slots, _ORDER_WAIT)
+        self.limit = OpenSiteLimit(mandate, site.slots, _ORDER_WAIT)
         self.stopping = False
         self._session: int | None = None
         self._setpoint, self._alarm = -1.0, inf
@@ -99,9 +99,9 @@ class Bridge:
     def tell(self, message: Equilibrium | Lease | Occupancy) -> None:
         """From its player. Each kind keeps its order, but the kinds overtake each other."""
         site, kind = self.site, type(message)
-        slow = site.fleet.now < site.end and site.draw.random() < 0.2
+        slow = site.fleet.now < site.fleet.faults.duration and site.timing.random() < 0.2
         self._due[kind] = max(
-            self._due[kind], site.fleet.now + site.draw.uniform(0, _NEARBY if slow else 0.002)
+            self._due[kind], site.fleet.now + site.timing.uniform(0, _NEARBY if slow else 0.002)
         )
         site.fleet.at(self._due[kind], partial(self.act, partial(self._hear_player, message)))
 
@@ -160,23 +160,37 @@ class Bridge:
 class Site:
     """Three or four robots that together want more than there is. Some hold, and some release."""
 
-    def __init__(self, seed: int, kind: Any = OpenHandover, limit_kind: Any = OpenSiteLimit) -> None:
+    def __init__(self, seed: int, kind: type[OpenHandover] = OpenHandover) -> None:
         self.draw = draw = random.Random(f"open site {seed}")
-        self.kind, self.limit_kind, self.outcome = kind, limit_kind, Outcome()
-        self.names, self.slots = draw.sample("abcde", draw.choice([3, 3, 4])), draw.choice([1, 2, 2])
-        rules = draw.choice([["hold"], ["zero"], ["hold", "zero"]])
-        self.chargers = {name: Charger(self, draw.choice(rules) == "zero") for name in self.names}
+        self.timing = random.Random(f"timing {seed}")  # apart, so that a seed's events stay what they are
+        self.kind, self.outcome = kind, Outcome()
+        self.names, founders, rules, self.slots = self._setting()
+        self.chargers = {name: Charger(self, rules[name] == "zero") for name in self.names}
         self.start_of_faults = FOUNDING_WAIT + _ORDER_WAIT + 1
         self.end = self.start_of_faults + draw.uniform(2, 4) * LEASE
         self.latches = draw.random() < 0.5  # the operator's publisher
         self.limit = self.allowed = FIRST_LIMIT  # the last that was given, and the one in force
         self.highest = 0.0  # the greatest sum, as a part of the limit then in force
         self.bridges: dict[str, Bridge] = {}
-        self._given_at, self._cut_off = -inf, set[str]()
+        self._given_at, self._heals_at, self._cut_off = -inf, -inf, set[str]()
         self._latched: dict[str, dict[type, Any]] = defaultdict(dict)
         self._peaks: dict[str, float] = defaultdict(float)
         self._view: Occupancy | None = None
-        faults = Faults(
+        self.fleet = OpenVirtualFleet(self._game(founders), self._faults(seed), self._watch, (*self.names,))
+        for name in founders:
+            self.start(name)
+
+    def _setting(self) -> tuple[list[str], list[str], dict[str, str], int]:
+        """The robots, the founders among them, each one's rule, and the number of slots."""
+        draw = self.draw
+        names = draw.sample("abcde", draw.choice([3, 3, 4]))
+        kinds = draw.choice([["hold"], ["zero"], ["hold", "zero"]])
+        rules = {name: draw.choice(kinds) for name in names}
+        return names, names[: len(names) - draw.randint(0, 1)], rules, draw.choice([1, 2, 2])
+
+    def _faults(self, seed: int) -> Faults:
+        draw = self.draw
+        return Faults(
             loss=draw.choice([0, 0, 0.05, 0.2]),
             delay=draw.uniform(0, 0.01),
             jitter=draw.choice([0, 0.005, 0.05]),
@@ -185,10 +199,6 @@ class Site:
             duration=self.end,
             seed=seed,
         )
-        founders = self.names[: len(self.names) - draw.randint(0, 1)]
-        self.fleet = OpenVirtualFleet(self._game(founders), faults, self._watch, tuple(self.names))
-        for name in founders:
-            self.start(name)
 
     def _game(self, founders: list[str]) -> Game:
         rows = [Constraint(f"slot_{slot}", "max", FIRST_LIMIT) for slot in range(self.slots)]
@@ -213,8 +223,8 @@ class Site:
             early = draw.random() < 0.1
             fleet.at(draw.uniform(0 if early else self.start_of_faults, self.end), partial(self.befall, kind))
         fleet.run(self.end)
+        fleet.run(max(self.end + LINGER, self._heals_at))
         self.heal()
-        fleet.run(self.end + LINGER)
         if not self._has_majority():
             self.outcome.events["ends without a majority, until all return"] += 1
             for name in self.names:
@@ -245,6 +255,8 @@ class Site:
         elif kind.endswith("dies") and name:
             self.kill(name, player=kind != "bridge dies", bridge=kind != "player dies")
             self._start_at(back, name)
+            if kind == "player dies" and draw.random() < 0.5:  # nobody can tell its bridge either
+                self._partition([name])
         elif kind == "power cut":
             spared = draw.sample(self.names, draw.randint(0, 1))  # it has a supply of its own, but no radio
             for name in running:
@@ -315,13 +327,14 @@ class Site:
             if self.latches and self._given_at > -inf and bridge.name not in self._cut_off:
                 bridge.act(partial(bridge.limit.hear, self.limit, True))
 
-        self.fleet.at(self.fleet.now + self.draw.uniform(0, _ORDER_WAIT / 2), arrive)
+        self.fleet.at(self.fleet.now + self.timing.uniform(0, _ORDER_WAIT / 2), arrive)
 
     def _partition(self, side: list[str]) -> None:
         self.heal()
         self._cut_off = {*side}
         self.fleet.cut(side)
-        self.fleet.at(self.fleet.now + self.draw.uniform(0.5, 4) * LEASE, self.heal)
+        self._heals_at = time = self.fleet.now + self.draw.uniform(0.5, 4) * LEASE
+        self.fleet.at(time, lambda: self.heal() if self._heals_at == time else None)
 
     def _start_at(self, time: float, name: str) -> None:
         if time < self.end:
