@@ -37,7 +37,8 @@ _EVENTS = {
     "join": 3,
     "leave": 2,
     "robot dies": 3,
-    "player dies": 2,
+    "player dies": 1.5,
+    "player dies and bridge is cut off": 1,
     "bridge dies": 2,
     "partition": 4,
     "limit": 3,
@@ -255,8 +256,9 @@ class Site:
         elif kind.endswith("dies") and name:
             self.kill(name, player=kind != "bridge dies", bridge=kind != "player dies")
             self._start_at(back, name)
-            if kind == "player dies" and draw.random() < 0.5:  # nobody can tell its bridge either
-                self._partition([name])
+        elif kind == "player dies and bridge is cut off" and name:
+            self.kill(name, bridge=False)
+            self._partition([name], least=3)
         elif kind == "power cut":
             spared = draw.sample(self.names, draw.randint(0, 1))  # it has a supply of its own, but no radio
             for name in running:
@@ -329,11 +331,12 @@ class Site:
 
         self.fleet.at(self.fleet.now + self.timing.uniform(0, _ORDER_WAIT / 2), arrive)
 
-    def _partition(self, side: list[str]) -> None:
+    def _partition(self, side: list[str], least: float = 0.5) -> None:
+        """For at `least` so many leases."""
         self.heal()
         self._cut_off = {*side}
         self.fleet.cut(side)
-        self._heals_at = time = self.fleet.now + self.draw.uniform(0.5, 4) * LEASE
+        self._heals_at = time = self.fleet.now + self.draw.uniform(least, 4) * LEASE
         self.fleet.at(time, lambda: self.heal() if self._heals_at == time else None)
 
     def _start_at(self, time: float, name: str) -> None:

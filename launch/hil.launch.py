@@ -9,15 +9,12 @@ from gne_ros.scenario.load import load
 
 
 def nodes(launch: Launch) -> list[Node]:
-    plan = plan_loop(
-        load(str(launch.path("scenario"))),
-        launch.folder(),
-        real=name_list(launch.text("real")),
-        onboard=name_list(launch.text("onboard")),
-        processes=launch.count("processes"),
-        output=launch.path("output"),
-    )
-    return [launch.node(process) for process in plan.processes]
+    game, folder = load(str(launch.path("scenario"))), launch.folder()
+    real, onboard = name_list(launch.text("real")), name_list(launch.text("onboard"))
+    plan = plan_loop(game, folder, real, onboard, launch.count("processes"), launch.path("output"))
+    # A simulation starts afresh. With a real robot, an open fleet must remember its members and its limit.
+    home = folder if game.fleet and not (real or onboard) else None
+    return [launch.node(process, home=home) for process in plan.processes]
 
 
 def generate_launch_description() -> LaunchDescription:

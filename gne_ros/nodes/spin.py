@@ -102,7 +102,8 @@ class _Ros:
 
     def _linger(self) -> None:
         """Let the players of an open fleet say that they leave and vote on that, and bridges hand over."""
-        departures = [node.depart for node in self.nodes if hasattr(node, "depart")]
+        nodes: list[Any] = self.nodes
+        departures = [node.depart for node in nodes if hasattr(node, "depart") and node.config.fleet]
         end, is_needed = time.monotonic() + LINGER, bool(departures)
         while is_needed and time.monotonic() < end:
             is_needed = sum(depart() for depart in departures) > 0

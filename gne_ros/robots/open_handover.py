@@ -147,12 +147,8 @@ class OpenHandover(BaseHandover[Reservation]):
     @property
     def silent(self) -> list[str]:
         """The robots that do not answer, and for which power is left."""
-        abreast = self._abreast()
-        return sorted(
-            name
-            for name, occupant in self._occupants.items()
-            if name not in abreast and self._left_for(occupant) and not self._is_heard(name)
-        )
+        unheard = (o for name, o in self._occupants.items() if not self._is_heard(name))
+        return sorted(o.name for o in unheard if self._left_for(o) and self._time > self._started + SILENCE)
 
     @property
     def stuck(self) -> list[str]:

@@ -38,6 +38,9 @@ def test_chargers_arrive_and_drive_off_one_dies_and_the_rest_meet_their_deadline
     fleet.join("scout")
     fleet.set_site_limit(CUT)
     ended = fleet.wait_for_handover()
+    fleet.wait_until(lambda: robots["tug"].power.last > 0, "the tug to be charging")
+    fleet.kill("tug", "bridge")
+    fleet.wait_until(lambda: robots["tug"].power.last <= 0, "its charger to time out")
     fleet.kill("tug")
     fleet.wait_until(lambda: "tug" in fleet.absent, "the others to go on without the tug")
     assert not fleet.absent["tug"].reserved.any()
@@ -73,7 +76,7 @@ def test_a_formation_goes_on_without_a_robot_which_drives_home(start_fleet, tmp_
     model = {"type": "formation", "range": 1 / math.cos(math.pi / 8), "cohesion": 0, "robots": robots}
     scenario = {"version": 1, "fleet": {"lease": 3, "absent": "release"}}
     scenario["model"] = model | {"links": [["a", "b"], ["b", "c"]]}
-    fleet = start_fleet(save(tmp_path / "row.yaml", scenario), apart=["c"])
+    fleet = start_fleet(save(tmp_path / "row.yaml", scenario), apart=["c"], ros_args=["-p", "order_wait:=1"])
 
     def stand_at(**places):
         def there():

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from gne_ros.nodes import wire
-from gne_ros.nodes.monitor import MonitorNode
+from gne_ros.nodes.open_monitor import monitor_node
 from gne_ros.nodes.robots import markers
 from gne_ros.nodes.robots.assembly import robot_nodes
 from gne_ros.nodes.robots.bridge import SENSOR
@@ -34,9 +34,10 @@ CHARGING = {
 class Bench:
     """Plays the robot's drivers, with best-effort publishers."""
 
-    def __init__(self, stack, folder, model, ros_args=(), monitor=False, first=lambda node: None):
+    def __init__(self, stack, folder, model, ros_args=(), monitor=False, first=lambda node: None, fleet=None):
         """`first` is given the drivers' node before any other node exists."""
-        (folder / "game.yaml").write_text(yaml.safe_dump({"version": 1, "model": model}))
+        scenario = {"version": 1, "model": model} | ({"fleet": fleet} if fleet else {})
+        (folder / "game.yaml").write_text(yaml.safe_dump(scenario))
         files = split(load(folder / "game.yaml"), folder / "files")
         robots = [load_robot(file) for file in files.players.values()]
         ros_args = ["--ros-args", "-p", "stale_after:=1.0", "-p", "order_wait:=0.5", *ros_args]
@@ -50,7 +51,7 @@ class Bench:
             self.players, self.bridges = nodes[::2], nodes[1::2]
             self.bridge = nodes[1]
             if monitor:
-                self.monitor = MonitorNode(load_monitor(files.monitor))
+                self.monitor = monitor_node(load_monitor(files.monitor))
                 markers.attach(self.monitor, files.monitor)
                 nodes.append(self.monitor)
             return [*nodes, self.node]

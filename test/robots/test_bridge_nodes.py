@@ -10,7 +10,7 @@ from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
-from visualization_msgs.msg import MarkerArray
+from visualization_msgs.msg import Marker, MarkerArray
 
 from gne_ros.nodes.robots.readings import charge_of
 
@@ -70,6 +70,22 @@ def test_formation_refuses_other_frames_and_nan_and_the_monitor_draws_it(bench):
     goal.pose.position.x, goal.pose.orientation.z, goal.pose.orientation.w = 5.0, 1.0, 0.0
     rig.wait(lambda: goals[-1].pose.position.x == pytest.approx(5, abs=1e-3))
     assert goals[-1].pose.orientation.z == pytest.approx(1)
+
+
+def test_the_markers_of_a_robot_that_leaves_are_erased(bench, monkeypatch, tmp_path):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    monkeypatch.setattr("gne_ros.protocol.membership.obstacles.FOUNDING_WAIT", 0.5)
+    robots = {name: {"position": [x, 0], "goal": [x, 0]} for name, x in (("a", 0), ("b", 1))}
+    rig = bench({"type": "formation", "range": 2, "robots": robots}, monitor=True, fleet={"lease": 6})
+    drawn = rig.listen(MarkerArray, "/gne/markers")
+
+    def marked(action):
+        return sorted(marker.ns for marker in drawn[-1].markers if marker.action == action) if drawn else []
+
+    rig.wait(lambda: marked(Marker.ADD) == ["goals", "goals", "links", "names", "names"])
+    rig.players[1].trigger_deactivate()
+    rig.wait(lambda: marked(Marker.ADD) == ["goals", "names"])
+    assert marked(Marker.DELETE) == ["goals", "links", "names"]
 
 
 @pytest.mark.parametrize(

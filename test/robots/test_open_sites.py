@@ -44,7 +44,7 @@ class Unleased(OpenHandover):
         return super().poll()
 
 
-@pytest.mark.parametrize(("kind", "first"), [(Unanswered, 0), (Forgetful, 0), (Hasty, 0), (Unleased, 0)])
+@pytest.mark.parametrize(("kind", "first"), [(Unanswered, 0), (Forgetful, 9), (Hasty, 42), (Unleased, 107)])
 def test_the_limit_is_passed_without_any_one_rule(kind, first):
     """`first` is a seed that shows it today. The search goes on from there."""
     flaws = (Site(seed, kind).run().flaws for seed in range(first, first + 300))

@@ -141,7 +141,7 @@ def test_a_game_without_robots_is_refused(tmp_path, capsys):
 def test_the_scenarios_in_the_docs_converge(tmp_path):
     page = (Path(__file__).parents[2] / "docs/robots.md").read_text()
     scenarios = re.findall(r"```yaml\n(version: .*?)```", page, re.DOTALL)
-    assert len(scenarios) == 2
+    assert len(scenarios) == 3
     for text in scenarios:
         (tmp_path / "game.yaml").write_text(text)
         assert solve(load(tmp_path / "game.yaml")).converged

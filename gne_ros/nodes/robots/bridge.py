@@ -23,6 +23,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 Finding = tuple[bytes, str]  # a level and a sentence
 
 SENSOR = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # hears any publisher
+TRIAL = 0.75  # seconds. In an open fleet, a failure that passes sooner was a newcomer's trial
 _STEP = 0.1  # seconds between steps
 _HEARTBEAT = 1.0  # seconds between diagnostics
 _ORDER_WAIT = 4.0  # seconds; a Fast DDS participant announces itself every 3
@@ -143,7 +144,8 @@ class Bridge(RoamingNode):
                 yield WARN, f"the player cannot be reached; {stands}"
         elif status and State.CONVERGED < status.state <= max(State):
             ending = State(status.state).name.lower()
-            yield ERROR, f"the last solve ended {ending}, so {stands}: {status.detail}"
+            if not self.config.fleet or time.monotonic() > self.link.failing_since + TRIAL:
+                yield ERROR, f"the last solve ended {ending}, so {stands}: {status.detail}"
         elif status and status.state in (State.STALLED, State.PAUSED):
             yield WARN, f"the player is {State(status.state).name.lower()}; {stands}"
 

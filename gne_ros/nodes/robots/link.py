@@ -15,7 +15,7 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import wire
 from gne_ros.nodes.crash import guarded
 from gne_ros.nodes.roaming import RoamingNode
-from gne_ros.protocol.messages import Equilibrium, PlayerStatus
+from gne_ros.protocol.messages import Equilibrium, PlayerStatus, State
 from gne_ros.robots.mandate import Mandate
 from gne_ros.scenario.topics import LEASE, OCCUPANCY
 
@@ -33,6 +33,7 @@ class PlayerLink:
         self.refusal = ""
         self.mandate = Mandate(config.player.released() is not None) if config.fleet else None
         self.busy = False  # an `offer` has yet to come to its commit
+        self.failing_since = math.inf  # while its solves end badly
         self._config = config
         self._polls = deque([time.monotonic()], maxlen=_POLLS)
         self._wanted: dict[str, list[float]] = {}
@@ -161,7 +162,8 @@ class PlayerLink:
             self.refusal = "it plays another version of the game"
         elif self._meet(message.session):
             if isinstance(message, PlayerStatus):
-                self.status = message
+                self.status, failed = message, message.state > State.CONVERGED
+                self.failing_since = min(self.failing_since, time.monotonic()) if failed else math.inf
             elif self._sound(message):
                 self._take(message)
 

@@ -10,14 +10,12 @@ from gne_ros import msg
 from gne_ros.game.errors import InputError
 from gne_ros.models.charging import Charger
 from gne_ros.nodes import wire
-from gne_ros.nodes.robots.bridge import WARN, Finding, declare_amount
+from gne_ros.nodes.robots.bridge import TRIAL, WARN, Finding, declare_amount
 from gne_ros.nodes.robots.charging import REPEAT, ChargingBridge
 from gne_ros.robots.handover_table import Pledge, Reservation
 from gne_ros.robots.open_handover import CHARGER_TIMEOUT, OpenHandover
 from gne_ros.robots.open_site_limit import Errand, OpenSiteLimit
 from gne_ros.scenario.topics import RESERVATIONS
-
-_LASTING = 1.0  # seconds. A failure that passes sooner was a newcomer's trial
 
 
 class OpenChargingBridge(ChargingBridge):
@@ -43,7 +41,7 @@ class OpenChargingBridge(ChargingBridge):
             session,
             timeout,
         )
-        self._failing_since, self._counted_from = math.inf, math.inf
+        self._failed_for, self._counted_from = 0.0, math.inf
 
     def _join_peers(self, fleet: str) -> None:
         topic = wire.topic(fleet, "", RESERVATIONS)
@@ -84,9 +82,10 @@ class OpenChargingBridge(ChargingBridge):
             self._drawn_in_slot = charger.max_power * (self._counted_from % charger.slot_length) / 3600
 
     def _has_failed(self) -> bool:
-        now = time.monotonic()
-        self._failing_since = min(self._failing_since, now) if super()._has_failed() else math.inf
-        return now >= self._failing_since + _LASTING
+        """The first to ask for less ends the failure. So it waits, until all know that this is no trial."""
+        before, failing = self._failed_for, super()._has_failed()
+        self._failed_for = time.monotonic() - self.link.failing_since if failing else 0.0
+        return self._failed_for > 2 * TRIAL or before > max(TRIAL, self._failed_for)
 
     def _notice_shortage(self) -> None:
         """Those who were there keep their needs, and a newcomer that does not fit gets what is left."""
