@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +15,9 @@ from gne_ros.nodes import wire
 from gne_ros.nodes.player import PlayerNode
 from gne_ros.protocol.membership import codec
 from gne_ros.protocol.membership.member import Member
+from gne_ros.protocol.membership.peers import LINGER
 from gne_ros.protocol.membership.records import Hello, Memory
-from gne_ros.protocol.messages import Incoming, Lease, Lineup, Members, Occupancy
+from gne_ros.protocol.messages import Equilibrium, Incoming, Lease, Lineup, Members, Occupancy
 from gne_ros.protocol.pieces import FITS
 from gne_ros.record.memory import MemoryFile, memory_path
 from gne_ros.scenario.topics import LARGE_PRESENCE, LEASE, LINEUP, MEMBERS, OCCUPANCY, PRESENCE, REMOVE
@@ -33,6 +34,7 @@ class MemberNode(PlayerNode):
         self._alone = replace(config, reads={})  # as it is wired while it solves with nobody
         self._said: deque[bytes] = deque(maxlen=_OWN_HELLOS)
         self._told: dict[type, Any] = {}
+        self._departing: tuple[Member | None, LifecycleState, float] | None = None
         super().__init__(config, fleet, **keywords)
         for note in self._file.notes:
             self.get_logger().error(wire.text(note))
@@ -81,8 +83,8 @@ class MemberNode(PlayerNode):
 
     def _send(self, outgoing: Iterable[Any]) -> None:
         for_peers = []
-        self._connect(self._wiring())
-        for message in outgoing:
+        self._rewire()
+        for message in self._in_time(outgoing):
             if isinstance(message, Hello):
                 self._said.append((presence := codec.pack(message)).data)
                 for outlet in self._hellos[: 1 + (len(presence.data) > FITS)]:
@@ -98,6 +100,22 @@ class MemberNode(PlayerNode):
             elif getattr(message, "receiver", "") in ("", *self._outlets):  # not for a former neighbour
                 for_peers.append(message)
         super()._send(for_peers)  # together: sent one by one, each repeat would hold back the next
+
+    def _rewire(self) -> None:
+        """An absentee's topics stay: they cost nothing, and DDS can take seconds to match them anew."""
+        if (member := self.machine) and (config := member.solving.config) and config is not self._wired:
+            plan = member.solving.plan
+            self._connect(config, lambda name: bool(plan and name in plan.absent))
+
+    def _in_time(self, outgoing: Iterable[Any]) -> Iterator[Any]:
+        """A slow disk may have used up a commit's lease since it was decided. The fallback comes next."""
+        has_lapsed = False
+        for message in outgoing:
+            if isinstance(message, Lease) and self.machine:
+                message.seconds -= time.monotonic() - self.machine.now
+                has_lapsed = message.seconds <= 0
+            if not (has_lapsed and isinstance(message, Lease | Equilibrium)):
+                yield message
 
     def _remove(self, request: Any, response: Any) -> Any:
         try:
@@ -121,10 +139,20 @@ class MemberNode(PlayerNode):
         return self.machine.is_needed
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self.depart()
-        return super().on_cleanup(state)
+        """It stays to vote, as after a signal."""
+        if not self.depart():
+            return super().on_cleanup(state)
+        self._departing = self.machine, state, time.monotonic() + LINGER
+        return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_cleanup
+
+    def _wake(self) -> None:
+        super()._wake()
+        if self._departing and (member := self.machine) is self._departing[0] and member:
+            _, state, end = self._departing
+            if not member.is_needed or time.monotonic() > end:
+                super().on_cleanup(state)
 
     def destroy_node(self) -> None:
         super().destroy_node()

@@ -65,7 +65,6 @@ class PlayerNode(RoamingNode, LifecycleNode):
         config, self._fleet = self.config, fleet
         self._outlets: dict[type | str, Any] = {}  # by the kind of message, or by a parcel's receiver
         self._ears: dict[Topic, Any] = {}
-        self._wired: PlayerConfig | None = None
         self._connect(self._wiring())
         self._writers = {kind: cdr.writer(kind) for kind in (Decision, Multiplier, Parcel)}
         for kind, last in self._latched.items():
@@ -85,15 +84,15 @@ class PlayerNode(RoamingNode, LifecycleNode):
     def _wiring(self) -> PlayerConfig:
         return self.config
 
-    def _connect(self, config: PlayerConfig) -> None:
-        """Have the topics of these neighbours, and no others."""
-        if config is self._wired:
-            return
+    def _connect(self, config: PlayerConfig, spared: Callable[[str], bool] = lambda name: False) -> None:
+        """Have the topics of these neighbours, and of no others but the former ones that are `spared`."""
         self._wired, spoken = config, {topic.receiver or topic.kind: topic for topic in published(config)}
         for key in self._outlets.keys() - spoken.keys():
-            self.destroy_publisher(self._outlets.pop(key))
+            if not spared(str(key)):
+                self.destroy_publisher(self._outlets.pop(key))
         for topic in self._ears.keys() - {*heard(config)}:
-            self.destroy_subscription(self._ears.pop(topic))
+            if not spared(topic.sender):
+                self.destroy_subscription(self._ears.pop(topic))
         for key, topic in spoken.items():
             if key not in self._outlets:
                 qos = _QOS.get(topic.kind, wire.PEER_WRITER)

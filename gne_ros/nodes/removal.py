@@ -15,6 +15,7 @@ from gne_ros.scenario.topics import MEMBERS, REMOVE
 _LOOK = 0.1  # seconds
 _AGAIN = 1.0  # seconds between requests, which go to the members in turn
 _SETTLE = 2.0  # seconds in which every member's word has come, so that none is later than the newest
+_STANDS = "no majority has agreed yet. The order stands until one does, or the player returns"
 
 
 class RemovalNode(Node):
@@ -56,9 +57,7 @@ class RemovalNode(Node):
     def _ask(self, members: list[str], now: float) -> None:
         for answer in [answer for answer in self._answers if answer.done()]:
             self._answers.remove(answer)
-            self.trouble = (
-                answer.result().reason or "a member has the order, but no majority has agreed to it yet"
-            )
+            self.trouble = answer.result().reason or _STANDS
         for name in members:
             if name not in self._by_member:
                 self._by_member[name] = self.create_client(srv.Remove, wire.topic(self._fleet, name, REMOVE))

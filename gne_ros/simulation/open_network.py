@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import inf
 from typing import Any
 
 from gne_ros.game.game import Game
@@ -29,6 +30,7 @@ class OpenVirtualFleet(VirtualFleet):
         away: tuple[str, ...] = (),
     ) -> None:
         self.disks: dict[str, Memory] = {}
+        self.broken: set[tuple[str, str]] = set()  # links, from a sender to a receiver
         super().__init__(game, faults, on_output, away)
 
     def join(self, config: PlayerConfig) -> None:
@@ -46,6 +48,21 @@ class OpenVirtualFleet(VirtualFleet):
     def remove(self, name: str, through: str) -> None:
         self.machines[through].remove(name, self.clock(through))
         self.wake(through)
+
+    def freeze(self, name: str, seconds: float) -> None:
+        """Hold a player's process, while its clock runs on. What is sent to it meanwhile is lost."""
+        member, started = self.machines.pop(name), self._clock_offsets[name]
+
+        def thaw() -> None:
+            if name not in self.machines and self._clock_offsets[name] == started:
+                self.machines[name], self._alarms[name] = member, inf
+                self._publish(name, member.tick(self.clock(name)))
+
+        self.at(self.now + seconds, thaw)
+
+    def send(self, sender: str, receiver: str, deliver: Callable[[], None], length: int = 0) -> None:
+        if (sender, receiver) not in self.broken:
+            super().send(sender, receiver, deliver, length)
 
     def set_clock_rate(self, name: str, rate: float) -> None:
         self._clock_offsets[name] += self.now * (self.clock_rates[name] - rate)

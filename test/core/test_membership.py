@@ -22,7 +22,7 @@ from gne_ros import (
     Solver,
     solve,
 )
-from gne_ros.protocol.membership import agreement, codec, peers
+from gne_ros.protocol.membership import agreement, codec, peers, planner
 from gne_ros.protocol.membership.member import Member, Unwritable
 from gne_ros.protocol.membership.records import Hello, Memory
 from gne_ros.protocol.messages import Equilibrium, Lease, Members, Presence, State
@@ -153,7 +153,7 @@ def test_a_newcomer_whose_code_raises_is_refused():
     assert site.shows("e")[0] == State.FAILED and "ZeroDivisionError" in site.shows("e")[1]
 
 
-@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize("head_start", [0, LEASE])
 @pytest.mark.parametrize(
     ("other", "told"),
     [
@@ -162,13 +162,88 @@ def test_a_newcomer_whose_code_raises_is_refused():
         ({"solver": Solver(tolerance=1e-4)}, "solver.tolerance is 0.0001 here, and 1e-06 there"),
     ],
 )
-def test_a_stranger_is_told_how_it_differs_and_disturbs_nobody(other, told, first):
-    site = Site(depot(), away="abcd" * first).wait(LEASE * (not first)).add(depot("e", **other), "e").wait()
-    for name in "abcd" * first:
-        site.start(name)
-    site.wait().has("abcd", 25)
+def test_a_stranger_is_told_how_it_differs_and_disturbs_nobody(other, told, head_start):
+    site = Site(depot()).wait(head_start).add(depot("e", **other), "e").wait()
+    site.has("abcd", 25)
     assert site.shows("e")[0] == State.STALLED and told in site.shows("e")[1]
-    assert len(site.heard(Equilibrium, "a")) == 1 and len(site.heard(Equilibrium, "e")) == first
+    assert len(site.heard(Equilibrium)) == 4
+
+
+def test_strangers_do_not_outvote_a_running_fleet_of_one():
+    site, others = running("a"), depot("ef", bound=90)
+    site.add(others, "e").add(others, "f").wait().has("a", 60)
+    assert len(site.heard(Equilibrium)) == 1
+
+
+def test_two_that_return_apart_are_let_in_together_if_neither_fits_alone():
+    site = running("abcde")
+    site.kill("d")
+    site.kill("e")
+    site.wait().change("a", {"bound.power": 15})
+    for name in "de":
+        site.wait().start(name)
+    site.wait().has("abcde", 3)
+
+
+@pytest.mark.parametrize("founders", ["ab", "abcd"])
+def test_an_old_file_does_not_displace_a_fleet_that_was_founded_anew(founders):
+    site = running(absent="release")
+    for name in "abcd":
+        site.kill(name)
+    site.disks = {"d": site.disks["d"]}
+    anew = depot(absent="release", founders=[*founders])
+    site.add(anew, "a").add(anew, "b").add(anew, "c").wait().start("d")
+    site.wait().has("abcd", 25)
+
+
+@pytest.mark.parametrize("absent", ["hold", "release"])
+@pytest.mark.parametrize("links", ["ba ca da", "ad bd cd", "bd db", "ab ba", "cb", "da db"])
+def test_the_rest_go_on_where_a_player_is_heard_but_does_not_hear(links, absent):
+    site = running(absent=absent)
+    site.broken = {tuple(link) for link in links.split()}
+    site.change("c", {"bound.power": 80})
+    site.wait(8 * LEASE)
+    commit = max(site.heard(Equilibrium), key=lambda own: (own.residual < inf, own.epoch))
+    assert commit.bounds == [80] and sum(site.decisions("abcd")) <= 80.001
+    site.broken = set()
+    site.wait().has("abcd", 20)
+
+
+def test_a_revision_is_published_only_with_its_bound():
+    site = Site(depot(), delay=0.005).wait()
+    site.change("a", {"bound.power": 120})
+    site.wait(0.05)
+    revision = site.change("b", {"bound.power": 40})
+    site.wait(2).change("b", {"bound.power": 40})
+    commits = site.wait(2).heard(Equilibrium, "b")
+    assert {own.bounds[0] for own in commits if own.revision >= revision} == {40}
+    assert commits[-1].revision == revision + 1
+
+
+def test_small_players_share_what_a_huge_holder_leaves_of_an_equality():
+    huge = Player("d", 1, QuadraticCost(1, -1e6), Box(1e6, 1e6), {"power": 1})
+    rows = [Constraint("power", "equal", 1e6 + 6)]
+    site = Site(Game([*map(wanting, "abc"), huge], rows, fleet=OpenFleet(LEASE))).wait()
+    site.kill("d")
+    site.wait().has("abc", 2)
+
+
+def test_the_disk_covers_a_decision_until_a_lower_one_is_out():
+    site, kept = running(), []
+    member = site.machines["d"]
+    member._keep = lambda memory: kept.append((memory.acting[0], member.equilibrium.x[0]))
+    site.change("d", {"cost.c": -10})
+    site.wait(1)
+    assert all(on_disk >= published for on_disk, published in kept) and kept[-1] == (0, 0)
+
+
+def test_absentees_that_take_nothing_do_not_pile_up(monkeypatch):
+    monkeypatch.setattr(planner, "_MOST_IDLE", 2)
+    site = running("a")
+    for name in "wxyz":
+        site.add(depot(name, "release"), name).wait(1).leave(name)
+        site.wait(1)
+    assert [absentee.name for absentee in site.heard(Members, "a")[-1].absent] == ["y", "z"]
 
 
 def test_a_newcomer_may_have_its_own_lease_and_order_of_rows():

@@ -41,12 +41,13 @@ class Acting:
 
     def seat(self, found: Stance, view: View) -> Seat:
         own = view.members.get(self._name) or view.absent.get(self._name)
-        uses = zip(self._bounded, found.use, self.use, own.stance.use if own else found.use, strict=True)
-        most = tuple(max(new, *old) if bounded else new for bounded, new, *old in uses)
+        most = self._most(found.use, self.use, own.stance.use if own else found.use)
         return Seat(self._life, self.ticket, self._lease, found, most, self.fallback)
 
     def follow(self, view: View) -> None:
         if view.mark != self._mark:
+            if self._mark and self._mark.is_rival(view.mark):  # its epochs are not those of that fleet
+                self.epoch = self.made_way = self.settled = 0
             self._mark, self._rosters = view.mark, set()
             if self._name not in {*view.members, *view.absent} and not self.fallback:
                 self.use = self._nothing  # nothing is held for it
@@ -76,19 +77,28 @@ class Acting:
     def is_pending(self, view: View) -> bool:
         return view.is_commit and view.epoch != self.epoch and self._is_seated(view)
 
-    def take_turn(self, view: View, said: Mapping[str, Standing]) -> bool:
-        """Whether to publish the view's commit now. Who needs more of a row waits for who needs less."""
+    def turn(self, view: View, said: Mapping[str, Standing]) -> Vector | None:
+        """If it may publish the view's commit now, the most that it uses around that instant.
+
+        Who needs more of a row waits for who needs less.
+        """
         if not self.is_pending(view):
-            return False
+            return None
         use = view.members[self._name].stance.use
         if self._rises_to(use):
             self.made_way = view.epoch
             if not all(self._says(said, view, name, "made_way") for name in view.members):
-                return False
-        if self.fallback and self._clock.has_passed(self.held_until(view)):
-            return False
-        self.use, self.epoch, self.made_way, self.is_leased = use, view.epoch, view.epoch, bool(self.fallback)
-        return True
+                return None
+        return (
+            None
+            if self.fallback and self._clock.has_passed(self.held_until(view))
+            else self._most(use, self.use)
+        )
+
+    def take(self, view: View) -> None:
+        """The commit is out."""
+        self.use, self.is_leased = view.members[self._name].stance.use, bool(self.fallback)
+        self.epoch = self.made_way = view.epoch
 
     def settle(self, view: View, said: Mapping[str, Standing]) -> None:
         """Once all act on a commit, nothing older need be held for any of them."""
@@ -103,6 +113,12 @@ class Acting:
         theirs = said.get(name)
         return name == self._name or bool(
             theirs and (theirs.mark, getattr(theirs, what)) == (view.mark, view.epoch)
+        )
+
+    def _most(self, new: Vector, *old: Vector) -> Vector:
+        """On an equality there is no most, so the new use stands."""
+        return tuple(
+            max(uses) if bounded else uses[0] for bounded, *uses in zip(self._bounded, new, *old, strict=True)
         )
 
     def _rises_to(self, use: Vector) -> bool:

@@ -6,6 +6,7 @@ accepted under one ballot takes that view up. So no two players ever hold differ
 """
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 from gne_ros.game.charter import digest
 from gne_ros.protocol.membership.peers import Leases, Peers
@@ -38,14 +39,15 @@ class Agreement:
         view, voters = self.view, self.voters
         if not view.mark.founded:
             return is_majority(sum(j in voters and s.mark == view.mark for j, s in said.items()), len(voters))
+        said = {name: s for name, s in said.items() if not s.mark.is_rival(view.mark)}
         mindful = sum(name in said and said[name].life == seat.life for name, seat in view.members.items())
         unanimous = 2 * mindful == len(voters) and all(name in said for name in voters)
         return unanimous or is_majority(mindful, len(voters))
 
-    def hear(self, hello: Hello) -> None:
+    def hear(self, hello: Hello, own: Standing) -> None:
         said = hello.standing
         self.promised = max(self.promised, said.promised)
-        if hello.view and hello.view.mark > self.view.mark:
+        if hello.view and hello.view.mark == said.mark and said.outranks(replace(own, mark=self.view.mark)):
             self._take_up(hello.view)
         if hello.proposal and said.mark == self.view.mark and said.accepted == self.promised != self.accepted:
             self._offer = self.promised, hello.proposal

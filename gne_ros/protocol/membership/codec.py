@@ -132,7 +132,7 @@ def _is_sound_seat(seat: Seat, config: PlayerConfig) -> bool:
     rows, sizes = len(config.constraints), {name: total.size for name, total in config.totals.items()}
     return _is_finite(seat.most, rows) and all(
         _is_finite(stance.use, rows)
-        and all(map(isfinite, stance.x))
+        and _is_finite(stance.x, len(stance.x) or 1)
         and all(_is_finite(part, sizes.get(name, -1)) for name, part in stance.parts.items())
         for stance in filter(None, (seat.stance, seat.fallback))
     )

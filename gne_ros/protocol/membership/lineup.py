@@ -18,8 +18,6 @@ from gne_ros.game.totals import Relayed
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.membership.records import Plan, Seat, Stance, Vector
 
-_SLACK = 10  # tolerances: held decisions that fill a row may overfill it by so much of their use
-
 
 def stance(player: Player, x: Array, rows: Sequence[Constraint]) -> Stance:
     use = signs(rows) * [player.uses[row.name] @ x if row.name in player.uses else 0.0 for row in rows]
@@ -98,11 +96,14 @@ def lineup_config(config: PlayerConfig, player: Player, plan: Plan) -> PlayerCon
 
 
 def _left_over(config: PlayerConfig, plan: Plan) -> Array:
-    rows = config.constraints
-    taken = reserved(plan.absent.values(), rows)
-    rest = np.array(plan.bounds) - taken
+    """Decisions that fill a row may overfill it by their own error, which must not make it infeasible."""
+    rows, error = config.constraints, np.zeros(len(config.constraints))
+    for seat in plan.absent.values():
+        if not seat.fallback and (largest := max(map(abs, seat.stance.x))):
+            error += config.solver.allowed_error(largest) / largest * np.abs(seat.stance.use)
+    rest = np.array(plan.bounds) - reserved(plan.absent.values(), rows)
     short = (signs(rows) * rest < 0) | np.array([row.kind == "equal" for row in rows], bool)
-    return np.where(short & (np.abs(rest) < _SLACK * config.solver.accuracy * np.abs(taken)), 0.0, rest)
+    return np.where(short & (np.abs(rest) < error), 0.0, rest)
 
 
 def _relayed(name: str, own: Relayed, me: str, plan: Plan) -> Relayed:

@@ -23,6 +23,7 @@ each other: if two lead at once, that costs time and nothing else.
     takes up one that needs more                          publishes it once every member has made way
     releases, and is left out or has no lease             publishes its fallback, and draws a new ticket
     is stopped                                            falls back if it releases, and votes on while it can
+    misses a majority, or a member that others hear       steps aside in the same way, until it hears them
     cannot write its memory                               says and commits nothing until it can
 
 Why it is safe:
@@ -62,10 +63,22 @@ from gne_ros.protocol.mailbox import Source
 from gne_ros.protocol.membership import codec, telling
 from gne_ros.protocol.membership.acting import Acting
 from gne_ros.protocol.membership.agreement import Agreement
+from gne_ros.protocol.membership.attendance import Attendance
 from gne_ros.protocol.membership.obstacles import Obstacle, listed, to_founding, to_going_on
 from gne_ros.protocol.membership.peers import Clock, Leases, Peers
-from gne_ros.protocol.membership.planner import Planner, Situation, is_abreast
-from gne_ros.protocol.membership.records import Ballot, Entry, Hello, Memory, Plan, Report, Standing, View
+from gne_ros.protocol.membership.planner import Planner
+from gne_ros.protocol.membership.records import (
+    Ballot,
+    Entry,
+    Hello,
+    Memory,
+    Plan,
+    Report,
+    Situation,
+    Standing,
+    Vector,
+    View,
+)
 from gne_ros.protocol.membership.solving import Solving
 from gne_ros.protocol.membership.strangers import Strangers
 from gne_ros.protocol.membership.voice import BEATS, Lacking, Voice
@@ -121,19 +134,25 @@ class Member:
         }
         self._plan: Plan | None = None
         self._removals: dict[str, int] = {}
-        self._leaving, self._withholds_report, self._unwritable = False, False, ""
+        self._attendance, self._unwritable = Attendance(self._name, self._lease, clock), ""
         self._kept: object = None
         self._epoch = self._dropped = 0  # the epoch of its last fallback
         self._twin_until = self._bid_at = -inf
         self._told: dict[type, object] = {}  # by kind of message: what the last one was made of
         self._obstacle: Obstacle | None = None
-        self._unpublished: Equilibrium | None = None
+        self._reported: Report | None = None
         self._out: list[Said] = []
         self.equilibrium: Equilibrium | None = None
+        self._standing = self._own({})
 
     @property
     def view(self) -> View:
         return self._agreement.view
+
+    @property
+    def now(self) -> float:
+        """The time of the last call."""
+        return self._clock.now
 
     @property
     def deadline(self) -> float:
@@ -175,7 +194,7 @@ class Member:
         """Accept a live change or raise InputError. Returns the revision that a commit will reach."""
         self._clock.now = self._clock.deadline = now
         before, self._wishes = self._wishes, self._wishes.changed(values, now)
-        if self._wishes.orders_digest() != before.orders_digest() and not self._save():
+        if self._wishes.orders_digest() != before.orders_digest() and not self._save(self._acting.use):
             self._wishes = before
             raise InputError(self._unwritable)
         return self._wishes.revision
@@ -183,21 +202,21 @@ class Member:
     def remove(self, name: str, now: float) -> None:
         """Take the operator's word that a silent player is gone, or raise InputError."""
         self._clock.now = self._clock.deadline = now
-        seats, said = {**self.view.members, **self.view.absent}, self._everyone()
+        seats, said = {**self.view.members, **self.view.absent}, self._peers.live()
         if name not in seats:
             raise InputError(f"the fleet has no player {name!r}; it has {listed(seats) or 'none yet'}")
-        if name in said and not said[name].leaving:
+        if name == self._name or (name in said and not said[name].leaving):
             raise InputError(f"{name} has been heard within its lease. Stop it first")
         self._removals[name] = seats[name].ticket
 
     def pause(self, now: float) -> None:
         """Leave at once."""
-        self._leaving, self._clock.deadline = True, now
+        self._attendance.paused, self._clock.deadline = True, now
 
     def resume(self, now: float) -> None:
-        if self._leaving:
+        if self._attendance.paused:
             self._acting.draw_ticket()
-        self._leaving, self._clock.deadline = False, now
+        self._attendance.paused, self._clock.deadline = False, now
 
     # Hearing
 
@@ -232,16 +251,17 @@ class Member:
             return False
         if not (peer := self._peers.hear(hello)):
             return False
-        peer.has_told_orders |= hello.orders is not None or said.orders in (0, self._wishes.orders_digest())
-        self._agreement.hear(hello)
+        if hello.orders is not None or said.orders in (0, self._wishes.orders_digest()):
+            peer.ordered = said.ordered
+        self._agreement.hear(hello, self._standing)
         self._leases.hear(hello)
         self._leases.check(self.view.mark)
-        if hello.plan and is_abreast(said.mark, self.view.mark) and hello.plan.serial > self._serial:
+        if hello.plan and said.mark.is_abreast(self.view.mark) and hello.plan.serial > self._serial:
             self._plan = hello.plan
         self._removals |= said.removals
         if not before or before.session != said.session:
             self._voice.hurry()
-        awaits_lease = self._acting.is_pending(self.view) or self._withholds_report
+        awaits_lease = self._acting.is_pending(self.view) or (self.solving.report and not self._reported)
         return bool(enclosed or said != before or awaits_lease)
 
     # Deciding
@@ -250,57 +270,72 @@ class Member:
         """Take every step that is due. Nothing is said until the memory of it is on disk."""
         clock, agreement, acting = self._clock, self._agreement, self._acting
         clock.deadline = inf
-        said = self._everyone()
+        said = self._peers.live() | {self._name: self._standing}
+        said[self._name], turn = self._own(said), None
         for _ in range(_MOST_STEPS):
             before = said[self._name]
-            self._check_lease()
+            self._attend(said)
             self._removals = {j: t for j, t in self._removals.items() if self._is_removable(j, t, said)}
-            self._lead(said)
             said[self._name] = self._own(said)
+            self._lead(said)
             agreement.vote(said)
             self._check_lease()
             self._solve()
-            self._act(said)
+            may_act = self.view.epoch in self.solving.results and not self._attendance.is_away
+            turn = acting.turn(self.view, said) if may_act else None
             acting.settle(self.view, said)
-            said[self._name] = self._own(said)
-            if said[self._name] == before:
+            said[self._name] = self._standing = self._own(said)
+            if self._standing == before:
                 break
         else:
             clock.deadline = clock.now
-        if self._save():
-            self._publish(said)
+        if self._save(acting.use if turn is None else turn):
+            self._publish(said, commits=turn is not None)
         else:
             clock.has_passed(clock.now + self._lease / BEATS)
         self._tell_status()
 
-    def _everyone(self) -> dict[str, Standing]:
-        said = self._peers.live()
-        said[self._name] = self._own()
-        said[self._name] = self._own(said)
-        return said
+    def _attend(self, said: Mapping[str, Standing]) -> None:
+        was_away = self._attendance.is_away
+        self._attendance.review(self.view, said)
+        if was_away and not self._attendance.is_away:
+            self._acting.draw_ticket()
+        self._check_lease()
+        self._reported = self._report()
 
     def _is_removable(self, name: str, ticket: int, said: Mapping[str, Standing]) -> bool:
         seat = self.view.members.get(name) or self.view.absent.get(name)
         return bool(seat and seat.ticket == ticket and (name not in said or said[name].leaving))
 
     def _lead(self, said: Mapping[str, Standing]) -> None:
-        view, voters = self.view, self._agreement.voters
-        abreast = {name: s for name, s in said.items() if view.mark.founded or s.mark == view.mark}
-        leader = min((name for name in voters if name in abreast and not said[name].leaving), default=None)
+        """After a partition it gives those who stepped aside a beat to return; and a rival, one to finish."""
+        agreement, view, own = self._agreement, self.view, said[self._name]
+        camp = {
+            j: s for j, s in said.items() if s.mark == view.mark or (view.mark.founded and own.outranks(s))
+        }
+        willing = (name for name in agreement.voters if name in camp and not camp[name].leaving)
         self._obstacle = self._find_obstacle(said)
-        if leader != self._name:
+        if min(willing, default=None) != self._name:
             self._planner.resign()
-        elif self._obstacle or any(s.mark > view.mark for s in abreast.values()):
             return
-        elif not self._agreement.holds_ballot:
-            if self._clock.has_passed(self._bid_at + self._lease / BEATS):  # a rival gets time to finish
-                self._bid_at = self._clock.now
-                self._agreement.bid()
-        else:
-            now = Situation(view, voters, said, self._wishes.bounds(), self._removals, self._acting.settled)
+        is_behind = view.mark.founded and any(s.outranks(own) for s in said.values())
+        rested = max(self._attendance.aside_until, -inf if agreement.holds_ballot else self._bid_at)
+        if self._obstacle or is_behind or not self._clock.has_passed(rested + self._lease / BEATS):
+            return
+        if not agreement.holds_ballot:
+            self._bid_at = self._clock.now
+            agreement.bid()
+            return
+        told = {
+            j: peer.ordered for j, peer in self._peers.all.items() if j in said and peer.ordered is not None
+        }
+        told[self._name] = own.ordered
+        if agreement.is_quorum({name: said[name] for name in told}):
+            bounds, settled = self._wishes.bounds(), self._acting.settled
+            now = Situation(view, agreement.voters, said, bounds, told, self._removals, settled)
             plan = self._planner.plan(now, self._plan)
             self._plan = plan or self._plan
-            self._agreement.lead(said, lambda: self._planner.proposal(now, plan) if plan else None)
+            agreement.lead(said, lambda: self._planner.proposal(now, plan) if plan else None)
 
     def _find_obstacle(self, said: Mapping[str, Standing]) -> Obstacle | None:
         if objection := self._strangers.objection(said[self._name]):
@@ -309,7 +344,7 @@ class Member:
         if not (self._clock.has_passed(self._twin_until) or (seat and seat.ticket == self._acting.ticket)):
             return Obstacle(State.STALLED, f"two nodes are named {self._name}")
         if self.view.mark.founded:
-            return to_going_on(self._agreement, said)
+            return to_going_on(self._agreement, said) or self._attendance.aside
         return to_founding(self._name, self._agreement, said, self._clock, self._memory.lost)
 
     @property
@@ -318,42 +353,51 @@ class Member:
 
     def _solve(self) -> None:
         entry = self._plan and self._plan.roster.get(self._name)
-        if self._plan and entry and entry.ticket == self._acting.ticket and not self._leaving:
+        if self._plan and entry and entry.ticket == self._acting.ticket and not self._attendance.is_away:
             self._pass_on(self.solving.follow(self._plan, self._wishes, self.view.epoch, self._clock.now))
         else:
             self.solving.stop()
+        self._reported = self._report()
 
     def _check_lease(self) -> None:
         acting, view = self._acting, self.view
         acting.follow(view)
         self._leases.check(view.mark)
         released = self._name in self._leases.withheld and view.members[self._name].ticket == acting.ticket
-        if acting.must_fall_back(view) or (acting.is_leased and (released or self._leaving)):
+        if acting.must_fall_back(view) or (acting.is_leased and (released or self._attendance.is_away)):
             self._epoch = max(self._epoch, view.epoch, self.solving.epoch) + 1
-            self._unpublished, self.equilibrium = (
-                None,
-                acting.fall_back(view, self._epoch, self._wishes.revision),
-            )
+            revision = self.equilibrium.revision if self.equilibrium else 0
+            self.equilibrium = acting.fall_back(view, self._epoch, revision)
             self._out.append(self.equilibrium)
         elif not released:
             return
-        if not self._leaving:
+        if not self._attendance.is_away:
             acting.draw_ticket()
 
-    def _act(self, said: Mapping[str, Standing]) -> None:
-        view = self.view
-        if view.epoch in self.solving.results and not self._leaving and self._acting.take_turn(view, said):
-            self._unpublished = self.solving.results[view.epoch][0]
-
-    def _save(self) -> bool:
-        agreement, acting = self._agreement, self._acting
-        votes = (agreement.promised, agreement.accepted)
-        state = (self.view.mark, *votes, self._wishes.orders_digest(), acting.use, acting.settled)
+    def _save(self, acting: Vector) -> bool:
+        agreement, view, settled = self._agreement, self.view, self._acting.settled
+        state = (
+            view.mark,
+            agreement.promised,
+            agreement.accepted,
+            self._wishes.orders_digest(),
+            acting,
+            settled,
+        )
         if state != self._kept:
-            view, orders = self.view if self.view.mark.founded else None, self._wishes.orders(self._clock.now)
-            life, boot, lost = self._memory.life, self._memory.boot, self._memory.lost and not view
+            memory = replace(
+                self._memory,
+                lost=self._memory.lost and not view.mark.founded,
+                view=view if view.mark.founded else None,
+                promised=agreement.promised,
+                accepted=agreement.accepted,
+                proposal=agreement.proposal,
+                orders=self._wishes.orders(self._clock.now),
+                acting=acting,
+                settled=settled,
+            )
             try:
-                self._keep(Memory(life, boot, lost, view, *votes, agreement.proposal, orders, *state[-2:]))
+                self._keep(memory)
             except Unwritable as error:
                 self._unwritable = str(error)
                 return False
@@ -362,45 +406,51 @@ class Member:
 
     # Speaking
 
-    def _own(self, said: Mapping[str, Standing] | None = None) -> Standing:
-        agreement, acting, solving, view = self._agreement, self._acting, self.solving, self.view
-        strength = len(view.members)
-        if said and not view.mark.founded and agreement.is_quorum(said):
+    def _own(self, said: Mapping[str, Standing]) -> Standing:
+        """`said` holds its standing before this one."""
+        agreement, acting, status, view = self._agreement, self._acting, self.solving.status, self.view
+        has_quorum, strength = agreement.is_quorum(said), len(view.members)
+        if has_quorum and not view.mark.founded:
             strength = sum(name in agreement.voters and s.mark == view.mark for name, s in said.items())
-        status = solving.status
         return Standing(
-            *(self._config.game_id, self._memory.life, self._memory.boot, self._session, self._lease),
+            fleet=self._config.game_id,
+            life=self._memory.life,
+            boot=self._memory.boot,
+            session=self._session,
+            lease=self._lease,
             releases=bool(acting.fallback),
             entry=Entry(acting.ticket, self._config.player.size, self._ranges),
             mark=view.mark,
             strength=strength,
-            leaving=self._leaving,
-            epoch=max(self._epoch, solving.epoch),
+            has_quorum=has_quorum,
+            unheard=tuple(name for name in view.members if name not in said),
+            leaving=self._attendance.is_away,
+            epoch=max(self._epoch, self.solving.epoch),
             revision=self._wishes.revision,
+            ordered=self._wishes.ordered,
             orders=self._wishes.orders_digest(),
             promised=agreement.promised,
             accepted=agreement.accepted,
             plan=self._serial,
-            report=self._report(),
+            report=self._reported,
             stalled=status.detail if status and status.state == State.STALLED else "",
             made_way=acting.made_way,
             acting=acting.epoch,
             settled=acting.settled,
             removals=dict(self._removals),
-            refusals=self._planner.refusals,
+            refusals=self._planner.admission.refusals,
         )
 
     def _report(self) -> Report | None:
         report, plan = self.solving.report, self.solving.plan
-        self._withholds_report = bool(report and plan and not self._acting.may_report(plan.roster))
-        if not report or self._withholds_report:
+        if not (report and plan and self._acting.may_report(plan.roster)):
             return None
         if report.outcome != State.CONVERGED or report.epoch <= self.view.epoch:
             return report
         return replace(report, seat=self._acting.seat(self.solving.results[report.epoch][1], self.view))
 
-    def _publish(self, said: Mapping[str, Standing]) -> None:
-        config, view, plan, committed = self._config, self.view, self.solving.plan, self._unpublished
+    def _publish(self, said: Mapping[str, Standing], commits: bool) -> None:
+        config, view, plan = self._config, self.view, self.solving.plan
         if view.mark.founded and self._is_news(
             Members, (view.mark.origin, [*view.members], view.absent, view.bounds)
         ):
@@ -410,11 +460,11 @@ class Member:
             self._out.append(telling.occupancy(config, view, ordered))
         if plan and self._is_news(Lineup, plan.lineup):
             self._out.append(telling.lineup(config, plan))
-        if committed:
-            self.equilibrium, self._unpublished = committed, None
-            self._out += [*self._lease_left(), committed]
-        asked, strangers = self._agreement.is_asked_for_proposal(), self._strangers.any()
-        if lacking := self._voice.due(said, asked, strangers, at_once=bool(committed)):
+        if commits:  # the hello that lets others take more must wait until this is out, and known on disk
+            self._acting.take(view)
+            self.equilibrium, self._clock.deadline = self.solving.results[view.epoch][0], self._clock.now
+            self._out += [*self._lease_left(), self.equilibrium]
+        elif lacking := self._voice.due(said, self._agreement.is_asked_for_proposal(), self._strangers.any()):
             self._out += [*self._lease_left(), self._hello(said[self._name], lacking)]
 
     def _lease_left(self) -> list[Lease]:
@@ -467,7 +517,7 @@ class Member:
         return status
 
     def _in_the_way(self, solve: PlayerStatus | None) -> Obstacle | None:
-        if self._leaving:
+        if self._attendance.paused:
             return Obstacle(State.PAUSED, "it has left the fleet")
         if self._unwritable:
             return Obstacle(State.FAILED, self._unwritable)
@@ -478,7 +528,9 @@ class Member:
                 self.equilibrium and self.equilibrium.epoch == solve.epoch and self.equilibrium.residual < inf
             )
             return (
-                Obstacle(State.SOLVING, "agreeing") if solve.state == State.CONVERGED and not is_out else None
+                Obstacle(State.SOLVING, telling.AGREEING)
+                if solve.state == State.CONVERGED and not is_out
+                else None
             )
         for peer in self._peers.all.values():
             if (refusal := peer.standing.refusals.get(self._name)) and refusal.ticket == self._acting.ticket:

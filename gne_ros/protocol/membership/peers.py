@@ -30,7 +30,9 @@ class Peer:
     beat: int
     heard_at: float
     proposal: View | None = None
-    has_told_orders: bool = False  # this player has held all the bounds that it knew
+    ordered: int | None = (
+        None  # its `Standing.ordered` when this player last held all the bounds that it knew
+    )
 
 
 class Peers:
@@ -94,7 +96,7 @@ class Leases:
         return self._beat
 
     def hear(self, hello: Hello) -> None:
-        if hello.standing.releases and hello.sender not in self.withheld:
+        if hello.standing.releases and not (hello.standing.leaving or hello.sender in self.withheld):
             self._granted[hello.sender] = hello.beat, self._clock.now, hello.standing.lease
         if (sent := self._sent.get(hello.echoes.get(self._name, -1))) is not None:
             self._unchecked[hello.sender] = hello.standing.mark, sent

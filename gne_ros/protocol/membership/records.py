@@ -1,6 +1,6 @@
 """What the players of an open fleet agree on, tell each other, and keep on disk. `codec` packs all of it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 Vector = tuple[float, ...]
@@ -22,6 +22,13 @@ class Mark:
     founders: int = 0  # how many there were
     origin: int = 0  # drawn at the founding; until then a digest of the founders' names
     number: int = 0
+
+    def is_rival(self, other: "Mark") -> bool:
+        return self.founded and other.founded and self.origin != other.origin
+
+    def is_abreast(self, other: "Mark") -> bool:
+        """Before the founding, those with other founders may solve along."""
+        return self == other or not (self.founded or other.founded)
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,7 @@ class Plan:
     roster: Mapping[str, Entry]
     absent: Mapping[str, Seat]
     bounds: Vector
+    ordered: Mapping[str, int]  # by player: its revision up to which `bounds` take its orders into account
     totals: Mapping[str, Mapping[str, Vector]]  # what all must hold alike of each, from its author's file
 
 
@@ -112,9 +120,12 @@ class Standing:
     entry: Entry
     mark: Mark
     strength: int  # its fleet's members; before the founding, the founders that it hears, if they suffice
-    leaving: bool = False
+    has_quorum: bool = False  # it hears enough voters
+    unheard: tuple[str, ...] = ()  # members
+    leaving: bool = False  # it has been stopped, or has stepped aside
     epoch: int = 0  # the highest that it has used
     revision: int = 0
+    ordered: int = 0  # the last revision that changed a bound
     orders: int = 0  # a digest of the bounds that it knows of
     promised: Ballot = Ballot()
     accepted: Ballot | None = None  # for the view after `mark`
@@ -126,6 +137,12 @@ class Standing:
     settled: int = 0  # the last commit that all members are known to have published
     removals: Mapping[str, int] = field(default_factory=dict)  # name -> the ticket of its seat
     refusals: Mapping[str, Refusal] = field(default_factory=dict)
+
+    def outranks(self, other: "Standing") -> bool:
+        """Whether the other should take up this one's view. An old file must not displace a running fleet."""
+        if self.mark.is_rival(other.mark) and not (self.has_quorum and other.has_quorum):
+            return self.has_quorum
+        return self.mark > other.mark
 
 
 @dataclass(frozen=True)
@@ -144,6 +161,19 @@ class Hello:
 
 
 @dataclass(frozen=True)
+class Situation:
+    """The fleet as its leader sees it."""
+
+    view: View
+    voters: Collection[str]
+    said: Mapping[str, Standing]  # by all that are live, itself too
+    bounds: Vector
+    ordered: Mapping[str, int]  # by each whose orders went into `bounds`: up to which of its revisions
+    removals: Collection[str]
+    settled: int
+
+
+@dataclass(frozen=True)
 class Memory:
     """What outlasts a power cut."""
 
@@ -155,5 +185,5 @@ class Memory:
     accepted: Ballot | None = None
     proposal: View | None = None
     orders: Vector = ()
-    acting: Vector = ()  # its use of the rows in what it has last published
+    acting: Vector = ()  # the most of each row that its hardware may be using
     settled: int = 0

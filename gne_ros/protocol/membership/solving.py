@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from gne_ros.game.errors import InputError, UserCodeError
+from gne_ros.game.player import Player
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.membership.lineup import lineup_config, reserved, stance
@@ -31,7 +32,9 @@ class Solving:
         self.plan: Plan | None = None
         self.report: Report | None = None
         self.status: PlayerStatus | None = None
-        self._given: dict[int, tuple[Plan, Wishes]] = {}  # by the machine's revision
+        self._given: dict[
+            int, tuple[Plan, Player, int]
+        ] = {}  # by the machine's revision: with the member's own
 
     @property
     def deadline(self) -> float:
@@ -40,9 +43,10 @@ class Solving:
     def follow(self, plan: Plan, wishes: Wishes, committed: int, now: float) -> list[Outgoing]:
         """Own changes wait while a result does, so that however fast they come, all report on one epoch."""
         self.results = {epoch: result for epoch, result in self.results.items() if epoch >= committed}
+        revision = wishes.reflected(plan.ordered.get(wishes.player.name, 0))
         if self.plan and self.plan.serial == plan.serial:
             waits = self.report and self.report.outcome == State.CONVERGED and self.report.epoch > committed
-            if waits or not self._given or self._given[max(self._given)][1].revision == wishes.revision:
+            if waits or not self._given or self._given[max(self._given)][2] == revision:
                 return []
         else:
             if not (self.plan and self.plan.lineup == plan.lineup):
@@ -51,14 +55,14 @@ class Solving:
         try:
             config = lineup_config(self._file, wishes.player, plan)
             if self.machine:
-                self._given[self.machine.restate(config.player, now)] = plan, wishes
+                self._given[self.machine.restate(config.player, now)] = plan, wishes.player, revision
                 return []
             self._machines += 1
             self.machine = PlayerMachine(config, self._session ^ self._machines, now, plan.first_epoch)
         except (InputError, UserCodeError) as error:
             self.report = Report(plan.serial, 0, State.FAILED.value, str(error))
             return []
-        self.config, self._given = config, {0: (plan, wishes)}
+        self.config, self._given = config, {0: (plan, wishes.player, revision)}
         early = [message for message in self._early if message.game == config.game_id]
         return self.tick(now) + self.receive_all(early, now)
 
@@ -84,17 +88,17 @@ class Solving:
         self._given = {
             revision: given for revision, given in self._given.items() if revision >= found.revision
         }
-        (plan, wishes), rows = self._given[found.revision], self._file.constraints
+        (plan, player, reflected), rows = self._given[found.revision], self._file.constraints
         self.results[found.epoch] = (
             replace(
                 found,
                 game=self._file.game_id,
                 session=self._session,
-                revision=wishes.revision,
+                revision=reflected,
                 use=found.use + reserved(plan.absent.values(), rows),
                 bounds=np.array(plan.bounds),
             ),
-            stance(wishes.player, found.x, rows),
+            stance(player, found.x, rows),
         )
         if self.plan and plan.serial == self.plan.serial:
             self.report = Report(plan.serial, found.epoch, State.CONVERGED.value)

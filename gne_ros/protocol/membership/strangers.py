@@ -13,10 +13,10 @@ _UNREADABLE: _Rank = (True, 2, Mark(True), "")  # it may well be a fleet that is
 
 
 def rank(said: Standing) -> _Rank:
-    """A running fleet comes first, unless it is one robot. Then the larger camp does."""
+    """A running fleet comes first, and then the larger."""
     mark = said.mark
     return (
-        mark.founded and said.strength > 1,
+        mark.founded,
         said.strength,
         Mark(mark.founded, mark.founders, mark.origin),
         said.fleet,
@@ -58,12 +58,8 @@ class Strangers:
         if not self.any():
             return ""
         name, best = max(self._heard.items(), key=lambda item: item[1].rank)
-        _, strength, mark, fleet = best.rank
-        if (
-            best.rank <= rank(own)
-            or not strength
-            or (own.mark.founded and (own.strength > 1 or not mark.founded))
-        ):
+        _, strength, _, fleet = best.rank
+        if best.rank <= rank(own) or not strength or (own.mark.founded and own.strength > 1):
             return ""
         how = self._how.get(fleet, "its name, rows, totals or solver differ")
         return f"cannot join the fleet of {name}: {how}"

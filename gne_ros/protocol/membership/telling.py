@@ -19,6 +19,7 @@ from gne_ros.protocol.messages import (
     State,
 )
 
+AGREEING = "agreeing on the commit"
 REFUSED = "the fleet goes on without it. With it: "  # how the status of a refused newcomer begins
 
 

@@ -14,9 +14,21 @@ from gne_ros.protocol.ledger import is_sound_ledger, pack
 from gne_ros.protocol.membership.records import Vector
 from gne_ros.protocol.terms import Terms
 
+_RECALLED = 1024  # changes of a bound, beside the first: far more than come during one solve
+
 
 class Wishes(Terms):
     """Nothing is in force here: a plan says what is."""
+
+    ordering: tuple[int, ...] = ()  # the revisions that changed a bound
+
+    def reflected(self, ordered: int) -> int:
+        """The revision that a solve reflects, if its bounds take the orders up to that one into account."""
+        return next((revision - 1 for revision in self.ordering if revision > ordered), self.revision)
+
+    @property
+    def ordered(self) -> int:
+        return max(self.ordering, default=0)
 
     @property
     def player(self) -> Player:
@@ -29,6 +41,8 @@ class Wishes(Terms):
                 raise InputError("an open fleet has no shares: change the row's bound", key)
         twin = copy(self)
         twin.revision = twin.accept(values, now)
+        if any(key.startswith("bound.") for key in values):
+            twin.ordering = (*self.ordering[:1], *self.ordering[1:][-_RECALLED:], twin.revision)
         return twin
 
     def learn(self, orders: Vector, now: float) -> bool:

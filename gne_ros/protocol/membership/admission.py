@@ -1,0 +1,71 @@
+"""Which newcomers the leader lets solve along, and whom it refuses for spoiling a solve."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from math import inf
+
+from gne_ros.protocol.membership.peers import Clock
+from gne_ros.protocol.membership.records import Plan, Refusal, Report, Situation
+from gne_ros.protocol.messages import State
+
+
+@dataclass(frozen=True)
+class _Refused:
+    refusal: Refusal
+    circumstances: object  # it may try again when these have changed,
+    earliest: float  # though not before this,
+    latest: float  # and at this time in any case
+
+
+class Admission:
+    def __init__(self, lease: float, patience: float, clock: Clock) -> None:
+        self._lease, self._patience, self._clock = lease, patience, clock
+        self.forget()
+
+    def forget(self) -> None:
+        self._refused: dict[str, _Refused] = {}
+        self._failed: set[frozenset[str]] = set()  # newcomers that have failed together
+
+    @property
+    def refusals(self) -> dict[str, Refusal]:
+        return {name: refused.refusal for name, refused in self._refused.items()}
+
+    def choose(self, now: Situation, candidates: Collection[str]) -> Collection[str]:
+        """All together; after that has failed, one by one. Those refused so may yet need each other, as two
+        that return do when what is held for either leaves no room."""
+        outside = now.said.keys() - now.voters
+        lapsed = {name for name in self._refused if name not in outside or not self._holds(now, name)}
+        self._refused = {name: old for name, old in self._refused.items() if name not in lapsed}
+        self._failed = {group for group in self._failed if group <= outside - lapsed}
+        if waiting := [name for name in candidates if name not in self._refused]:
+            suspects = [name for name in waiting if any(name in group for group in self._failed)]
+            return [min(suspects)] if suspects else waiting
+        refused = frozenset(
+            name for name, old in self._refused.items() if old.latest == inf and name in candidates
+        )
+        groups = (refused.intersection(now.view.absent), refused)
+        return next((group for group in groups if len(group) > 1 and group not in self._failed), ())
+
+    def blame(self, now: Situation, plan: Plan, failure: Report) -> None:
+        newcomers = [name for name in plan.roster if name not in now.voters]
+        if len(newcomers) > 1:
+            self._failed.add(frozenset(newcomers))
+        elif newcomers and (name := newcomers[0]) not in self._refused:
+            time, stalled = self._clock.now, failure.outcome == State.STALLED
+            self._refused[name] = _Refused(
+                Refusal(plan.roster[name].ticket, failure.outcome, failure.detail),
+                _circumstances(replace(now, bounds=plan.bounds), name),
+                time + self._lease,
+                time + self._patience if stalled else inf,
+            )
+
+    def _holds(self, now: Situation, name: str) -> bool:
+        old = self._refused[name]
+        changed = _circumstances(now, name) != old.circumstances
+        is_same = now.said[name].entry.ticket == old.refusal.ticket
+        return is_same and not self._clock.has_passed(old.earliest if changed else old.latest)
+
+
+def _circumstances(now: Situation, name: str) -> object:
+    said = {j: (s.entry.ticket, s.revision) for j, s in now.said.items() if j in now.voters or j == name}
+    return said, now.bounds, {*now.view.absent}
