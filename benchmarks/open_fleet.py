@@ -7,7 +7,8 @@ from functools import partial
 from unittest import mock
 
 from benchmarks import tables
-from benchmarks.open_schedules import FLAWS, Outcome, run_open_schedule
+from benchmarks.open_judge import FLAWS, Outcome
+from benchmarks.open_schedules import run_open_schedule
 from gne_ros.protocol.membership import agreement, peers
 
 _SCHEDULES, _BROKEN, _QUICK = 5000, 100, 20

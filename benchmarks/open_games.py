@@ -12,6 +12,7 @@ from gne_ros.game.arrays import Array, places
 
 _MOST = 80.0  # of an entry
 _BOUNDS = (60.0, 140.0)
+_GREED = 200.0
 _WANTED = (10.0, 70.0)
 _TOTAL = "load"
 
@@ -33,6 +34,7 @@ class Site:
     bounds: tuple[float, ...]
     crowding: float
     fleet: OpenFleet
+    greedy: str = ""  # a newcomer that needs more than any bound
 
     @property
     def rows(self) -> list[str]:
@@ -45,10 +47,10 @@ class Site:
                 name,
                 size,
                 QuadraticCost(robot.curvature, robot.c, {**robot.reads, **total}),
-                Box(0, _MOST),
+                Box(_GREED, _GREED) if name == self.greedy else Box(0, _MOST),
                 dict(zip(self.rows, robot.weight * np.eye(size), strict=True)),
                 adds=dict.fromkeys(total, 1),
-                absent=robot.absent,
+                absent="hold" if name == self.greedy else robot.absent,
             )
             for name, robot in self.robots.items()
         ]
@@ -110,4 +112,5 @@ def draw_site(seed: int, lease: float) -> Site:
             curvature, _cost(curvature, size, draw), draw.uniform(0.8, 1.2), reads, draw.choice(rules)
         )
     founders = names[: len(names) - draw.randint(0, 1)]
-    return Site(robots, (100.0,) * size, 0.1 * (coupled == "by a total"), OpenFleet(lease, founders))
+    greedy = names[-1] if len(founders) < len(names) and draw.random() < 0.2 else ""
+    return Site(robots, (100.0,) * size, 0.1 * (coupled == "by a total"), OpenFleet(lease, founders), greedy)

@@ -14,7 +14,8 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from benchmarks.open_schedules import LEASE, Outcome
+from benchmarks.open_judge import Outcome
+from benchmarks.open_schedules import LEASE
 from gne_ros import Box, Constraint, Faults, Game, InputError, OpenFleet, Player, QuadraticCost
 from gne_ros.protocol.membership.obstacles import FOUNDING_WAIT
 from gne_ros.protocol.membership.peers import LINGER
