@@ -63,8 +63,8 @@ from gne_ros.protocol.mailbox import Source
 from gne_ros.protocol.membership import codec, telling
 from gne_ros.protocol.membership.acting import Acting
 from gne_ros.protocol.membership.agreement import Agreement
-from gne_ros.protocol.membership.attendance import Attendance
 from gne_ros.protocol.membership.obstacles import Obstacle, listed, to_founding, to_going_on
+from gne_ros.protocol.membership.participation import Participation
 from gne_ros.protocol.membership.peers import Clock, Leases, Peers
 from gne_ros.protocol.membership.planner import Planner
 from gne_ros.protocol.membership.records import (
@@ -134,7 +134,7 @@ class Member:
         }
         self._plan: Plan | None = None
         self._removals: dict[str, int] = {}
-        self._attendance, self._unwritable = Attendance(self._name, self._lease, clock), ""
+        self._participation, self._unwritable = Participation(self._name, self._lease, clock), ""
         self._kept: object = None
         self._epoch = self._dropped = 0  # the epoch of its last fallback
         self._twin_until = self._bid_at = -inf
@@ -211,12 +211,12 @@ class Member:
 
     def pause(self, now: float) -> None:
         """Leave at once."""
-        self._attendance.paused, self._clock.deadline = True, now
+        self._participation.paused, self._clock.deadline = True, now
 
     def resume(self, now: float) -> None:
-        if self._attendance.paused:
+        if self._participation.paused:
             self._acting.draw_ticket()
-        self._attendance.paused, self._clock.deadline = False, now
+        self._participation.paused, self._clock.deadline = False, now
 
     # Hearing
 
@@ -281,7 +281,7 @@ class Member:
             agreement.vote(said)
             self._check_lease()
             self._solve()
-            may_act = self.view.epoch in self.solving.results and not self._attendance.is_away
+            may_act = self.view.epoch in self.solving.results and not self._participation.is_away
             turn = acting.turn(self.view, said) if may_act else None
             acting.settle(self.view, said)
             said[self._name] = self._standing = self._own(said)
@@ -296,9 +296,9 @@ class Member:
         self._tell_status()
 
     def _attend(self, said: Mapping[str, Standing]) -> None:
-        was_away = self._attendance.is_away
-        self._attendance.review(self.view, said)
-        if was_away and not self._attendance.is_away:
+        was_away = self._participation.is_away
+        self._participation.review(self.view, said)
+        if was_away and not self._participation.is_away:
             self._acting.draw_ticket()
         self._check_lease()
         self._reported = self._report()
@@ -319,7 +319,7 @@ class Member:
             self._planner.resign()
             return
         is_behind = view.mark.founded and any(s.outranks(own) for s in said.values())
-        rested = max(self._attendance.aside_until, -inf if agreement.holds_ballot else self._bid_at)
+        rested = max(self._participation.aside_until, -inf if agreement.holds_ballot else self._bid_at)
         if self._obstacle or is_behind or not self._clock.has_passed(rested + self._lease / BEATS):
             return
         if not agreement.holds_ballot:
@@ -344,7 +344,7 @@ class Member:
         if not (self._clock.has_passed(self._twin_until) or (seat and seat.ticket == self._acting.ticket)):
             return Obstacle(State.STALLED, f"two nodes are named {self._name}")
         if self.view.mark.founded:
-            return to_going_on(self._agreement, said) or self._attendance.aside
+            return to_going_on(self._agreement, said) or self._participation.aside
         return to_founding(self._name, self._agreement, said, self._clock, self._memory.lost)
 
     @property
@@ -353,7 +353,7 @@ class Member:
 
     def _solve(self) -> None:
         entry = self._plan and self._plan.roster.get(self._name)
-        if self._plan and entry and entry.ticket == self._acting.ticket and not self._attendance.is_away:
+        if self._plan and entry and entry.ticket == self._acting.ticket and not self._participation.is_away:
             self._pass_on(self.solving.follow(self._plan, self._wishes, self.view.epoch, self._clock.now))
         else:
             self.solving.stop()
@@ -364,14 +364,14 @@ class Member:
         acting.follow(view)
         self._leases.check(view.mark)
         released = self._name in self._leases.withheld and view.members[self._name].ticket == acting.ticket
-        if acting.must_fall_back(view) or (acting.is_leased and (released or self._attendance.is_away)):
+        if acting.must_fall_back(view) or (acting.is_leased and (released or self._participation.is_away)):
             self._epoch = max(self._epoch, view.epoch, self.solving.epoch) + 1
             revision = self.equilibrium.revision if self.equilibrium else 0
             self.equilibrium = acting.fall_back(view, self._epoch, revision)
             self._out.append(self.equilibrium)
         elif not released:
             return
-        if not self._attendance.is_away:
+        if not self._participation.is_away:
             acting.draw_ticket()
 
     def _save(self, acting: Vector) -> bool:
@@ -424,7 +424,7 @@ class Member:
             strength=strength,
             has_quorum=has_quorum,
             unheard=tuple(name for name in view.members if name not in said),
-            leaving=self._attendance.is_away,
+            leaving=self._participation.is_away,
             epoch=max(self._epoch, self.solving.epoch),
             revision=self._wishes.revision,
             ordered=self._wishes.ordered,
@@ -517,7 +517,7 @@ class Member:
         return status
 
     def _in_the_way(self, solve: PlayerStatus | None) -> Obstacle | None:
-        if self._attendance.paused:
+        if self._participation.paused:
             return Obstacle(State.PAUSED, "it has left the fleet")
         if self._unwritable:
             return Obstacle(State.FAILED, self._unwritable)

@@ -10,7 +10,7 @@ from gne_ros.protocol.membership.records import Standing, View
 from gne_ros.protocol.messages import State
 
 
-class Attendance:
+class Participation:
     def __init__(self, name: str, lease: float, clock: Clock) -> None:
         self._name, self._lease, self._clock = name, lease, clock
         self.paused = False
