@@ -16,6 +16,7 @@ from gne_ros.scenario.text import UNREADABLE
 
 COMMA_HINT = ". If its commas are decimal commas, add `decimal: ','` beside `file`"
 
+_EMPTY_CELL = "a cell is empty. Write 0 for zero, or inf for no bound"
 _SEPARATORS = ";\t|,"  # the first that the numbers' lines have; with none of them, spaces
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
@@ -48,14 +49,19 @@ class _Row(NamedTuple):
 
 def read_table(text: str, decimal: str | None = None) -> Array:
     """A matrix. Titles and headers above it, labels to its left, empty rows and comments are passed over."""
-    text = re.sub(r"(?m)^#(?: .*)?$", "", text).translate(_TO_ASCII)
+    text = re.sub(r"(?m)^(?:#(?: .*)?|```\w*)$", "", text).translate(_TO_ASCII)
     separator = _separator(text, decimal)
     rows = list(_rows(text, separator))
     body = list(dropwhile(lambda row: _is_heading(row.cells, separator), rows))
     if not body:
         raise TableError(1, "the file holds no row of numbers")
     _check_headings(rows[: -len(body)], body[0])
-    body = _unlabelled(body, rows[-len(body) - 1] if len(rows) > len(body) else None)
+    header = rows[-len(body) - 1] if len(rows) > len(body) else None
+    if len(body[0].cells) == 1:
+        _check_column(text, header.line if header else 0)
+    if separator != " ":
+        _check_last_column(body)
+    body = _unlabelled(body, header)
     mark = decimal or _decimal_mark(body, separator)
     hint = COMMA_HINT if separator == "," and not decimal else ""
     width, table = len(body[0].cells), []
@@ -115,6 +121,19 @@ def _check_headings(headings: list[_Row], first: _Row) -> None:
         under_header |= any(map(_is_words, rest))
 
 
+def _check_column(text: str, header: int) -> None:
+    """In a single column, a missing value is written "" so that it is not taken for an empty row."""
+    for line, content in enumerate(text.split("\n")[header:], header + 1):
+        if re.fullmatch(r'\s*"\s*"\s*', content):
+            raise TableError(line, _EMPTY_CELL)
+
+
+def _check_last_column(body: list[_Row]) -> None:
+    """Words to the right of the numbers may be their units, so they are not passed over as labels are."""
+    if all(len(cells) > 1 and _is_words(cells[-1]) and UNREADABLE not in cells[-1] for _, cells in body):
+        raise TableError(body[0].line, "the last column holds words. Remove it, or put labels on the left")
+
+
 def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:
     """Without empty columns on the left, and one of labels: words, or a count under an empty corner."""
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in body)
@@ -156,7 +175,7 @@ def _number(cell: str, mark: str, line: int, hint: str) -> float:
             raise TableError(line, f"a number may be at most {LARGEST:g} in size. No bound is written inf")
         return value
     if not cell:
-        raise TableError(line, "a cell is empty. Write 0 for zero, or inf for no bound")
+        raise TableError(line, _EMPTY_CELL)
     if _is_number(cell):
         raise TableError(line, f"{cell} does not fit the file's decimal mark, which is {mark!r}")
     if re.fullmatch(r"[-+]?0\d+", cell):
