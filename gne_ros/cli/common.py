@@ -44,7 +44,7 @@ def load_game(args: argparse.Namespace) -> "Game":
     try:
         return game.with_solver(**{key: getattr(args, key) for key in _SOLVER_FLAGS})
     except InputError as error:
-        raise InputError(error.cause, f"--{error.key[0]}".replace("_", "-")) from None
+        raise InputError(error.cause, f"--{error.key[-1]}".replace("_", "-")) from None
 
 
 def print_result(result: Result, as_json: bool, **more: object) -> int:

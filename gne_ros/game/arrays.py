@@ -59,9 +59,16 @@ def matrix(value: ArrayLike, rows: int | None, columns: int | None, *key: str) -
         as_row = rows == 1 or (rows is None and columns != 1)
         array = array.reshape((1, -1) if as_row else (-1, 1))
     if array.ndim > 2 or rows not in (None, array.shape[0]) or columns not in (None, array.shape[1]):
-        wanted = f"{rows or 'k'} x {columns or 'k'}"
-        raise InputError(f"expected a {wanted} matrix, found {' x '.join(map(str, array.shape))}", *key)
+        found = " x ".join(map(str, array.shape))
+        raise InputError(f"expected {_shaped(rows, columns)}, found {found}", *key)
     return array
+
+
+def _shaped(rows: int | None, columns: int | None) -> str:
+    if rows and columns:
+        return f"a {rows} x {columns} matrix"
+    count, side = (rows, "row") if rows else (columns, "column")
+    return f"a matrix with {count} {side}{'s' * (count != 1)}" if count else "a matrix"
 
 
 @lru_cache(maxsize=16)

@@ -28,7 +28,7 @@ def test_the_equalities_count_in_the_games_id(save):
         (", b_eq: [1]", "", "b_eq: .*A_eq and b_eq go together"),
         ("A: [0, 0, 1], ", "", "A: .*A and b go together"),
         (", A: [0, 0, 1], b: 2, A_eq: [[1, -1, 0]], b_eq: [1]", "", "A: a polytope needs"),
-        ("[[1, -1, 0]]", "[[1, -1]]", "A_eq: expected a k x 3 matrix, found 1 x 2"),
+        ("[[1, -1, 0]]", "[[1, -1]]", "A_eq: expected a matrix with 3 columns, found 1 x 2"),
         ("b_eq: [1]", "b_eq: [1, 2]", "b_eq: expected 1 number, found 2"),
         ("b_eq: [1]", "b_eq: .inf", "b_eq: expected finite"),
         ("[[1, -1, 0]], b_eq: [1]", "[[0, 0, 1]], b_eq: [3]", "b_eq: the set is empty"),
