@@ -10,7 +10,7 @@ from benchmarks import child, tables
 # Each is a module whose `measure(quick)` returns Markdown.
 SECTIONS = (
     *("rounds", "warm", "rate", "player", "fleets", "scale", "release", "central", "estimate"),
-    *("field", "sweeps", "changes", "traffic", "loss", "radio", "open_fleet", "membership"),
+    *("field", "sweeps", "changes", "traffic", "totals", "loss", "radio", "open_fleet", "membership"),
 )
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "figures.md"
 

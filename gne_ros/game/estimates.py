@@ -10,7 +10,9 @@ exchange so carries the sum, and the stop checks it as it does any row. The play
 
     F_i(x_i, N w_i - B_i x_i) - B_i' N C (w_i - m),
 
-where the last term takes back the hidden price's pull. If its coupling is B_i' C, w_i drops out of that.
+where the last term takes back the hidden price's pull. That is how a Python cost is called. A quadratic cost
+with the coupling E needs no estimate: it reads the total off the hidden price μ, as N m + C⁻¹ μ. So the price
+pulls on it by E C⁻¹, which is B' unless the coupling is unlike the fleet's.
 """
 
 from collections.abc import Mapping
@@ -28,16 +30,17 @@ from gne_ros.game.sets import Box
 from gne_ros.game.totals import Relayed
 
 _CANCELLED = 1e-12  # a coupling that differs from B' C by less than this part of it differs by rounding
-# A sum arrives late, so those who answer to it must not overshoot. Both are fitted on rings and paths.
-_CROWD_DAMPING = 1.0  # of the stiffness that a player would meet if its whole crowd moved with it
-_ESTIMATE_DAMPING = 1.0  # of an estimate's own curvature
+# A sum arrives late, so those who answer to it must not overshoot. Fitted on benchmarks/total_games.py.
+_CROWD_DAMPING = 1.5  # of the stiffness that a player would meet if its whole crowd moved with it
+_CONTRARY_DAMPING = 1.0  # of that by which its coupling falls short of B' C: its own price then feeds itself
+_ESTIMATE_DAMPING = 1.5  # of an estimate's own curvature
 
 
 class _Estimate(Player):
     """The part of a player that estimates one total."""
 
 
-def _altered(player: Player, **fields: Any) -> Player:
+def altered(player: Player, **fields: Any) -> Player:
     """Not `replace`, which would check every field again."""
     part = copy(player)
     vars(part).update(fields)
@@ -76,23 +79,24 @@ class Lowering:
     def __init__(self, fleet_size: int) -> None:
         self._fleet_size = fleet_size
         self._estimates: dict[tuple[str, float], Player] = {}  # by total and unit: players share the arrays
+        self._short: dict[str, Array] = {}  # by player: the diagonal of B' C B - E B, where that is above 0
 
     def parts(self, player: Player, totals: Mapping[str, Relayed]) -> list[Player]:
         """The part that decides, and then an estimate for each total."""
         units = {name: _unit(player, name, self._fleet_size) for name in totals}
         estimates = [
-            _altered(self._estimate(name, total, units[name]), name=estimate_name(player.name, name))
+            altered(self._estimate(name, total, units[name]), name=estimate_name(player.name, name))
             for name, total in totals.items()
         ]
         if totals and isinstance(player.cost, QuadraticCost):
-            player = _altered(player, cost=self._quadratic(player, player.cost, totals, units))
+            player = altered(player, cost=self._quadratic(player, player.cost, totals))
         return [player, *estimates]
 
     def damping(self, part: Player, totals: Mapping[str, Relayed]) -> Array:
-        """What the part adds to the diagonal of its metric."""
+        """The most that the part adds to the diagonal of its metric: see damping.py."""
         if isinstance(part, _Estimate):
             return _ESTIMATE_DAMPING * vars(part.cost)["Q"].diagonal()
-        damping = np.zeros(part.size)
+        damping = _CONTRARY_DAMPING * self._fleet_size * self._short.get(part.name, np.zeros(part.size))
         for name, total in totals.items():
             if (adds := part.adds.get(name)) is not None:
                 stiffness = self._fleet_size * total.crowd * total.slope.diagonal()
@@ -109,26 +113,37 @@ class Lowering:
             )
         return self._estimates[name, unit]
 
-    def _quadratic(
-        self, player: Player, cost: QuadraticCost, totals: Mapping[str, Relayed], units: Mapping[str, float]
-    ) -> QuadraticCost:
+    def _quadratic(self, player: Player, cost: QuadraticCost, totals: Mapping[str, Relayed]) -> QuadraticCost:
         """What of Q - E B is not a convex cost's Hessian stays a coupling, to the player's own decision."""
         c, own = cost.c, np.zeros(cost.Q.shape)
         blocks = {name: given for name, given in cost.coupling.items() if name not in totals}
         for name, total in totals.items():
-            felt, adds = cost.coupling.get(name), player.adds.get(name)
-            if felt is not None and adds is not None:
-                own -= felt @ adds
-            if adds is not None:
-                c = c + self._fleet_size * total.slope @ total.mean @ adds
-            if (unmatched := mismatch(player, name, total)) is not None:
-                blocks[estimate_name(player.name, name)] = self._fleet_size * units[name] * unmatched
+            if (felt := cost.coupling.get(name)) is not None:
+                c = c + self._fleet_size * felt @ total.mean
+                if name in player.adds:
+                    own -= felt @ player.adds[name]
+            if name in player.adds and (rest := mismatch(player, name, total)) is not None:
+                short = -total.crowd * np.sum(rest.T * player.adds[name], axis=0).clip(max=0)
+                self._short[player.name] = self._short.get(player.name, 0) + short
         symmetric = (own + own.T) / 2
         lowered = QuadraticCost(lean(cost.Q + symmetric), c, blocks)
         if cost.concavity() or lowered.concavity():
             return replace(lowered, Q=cost.Q, coupling=blocks | {player.name: own})
         skew = own - symmetric
         return replace(lowered, coupling=blocks | {player.name: skew}) if skew.any() else lowered
+
+
+def further_pull(player: Player, totals: Mapping[str, Relayed]) -> Array | None:
+    """C⁻¹ (E - B' C)' for each total: what the hidden prices pull on beyond B, unless that is nothing."""
+    rests = [(total, mismatch(player, name, total)) for name, total in totals.items()]
+    if all(rest is None for _, rest in rests):
+        return None
+    return np.vstack(
+        [
+            np.zeros((total.size, player.size)) if rest is None else np.linalg.solve(total.slope, rest.T)
+            for total, rest in rests
+        ]
+    )
 
 
 def whitened(unmatched: Array, total: Relayed) -> Array:

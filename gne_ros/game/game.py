@@ -117,8 +117,8 @@ class Game:
     @cached_property
     def relays(self) -> Relays:
         """What the players are told of those. It may call their costs."""
-        relayed = self.relayed
-        return Relays({name: self.as_played(name) for name in self.players} if relayed else {}, relayed)
+        players = {name: self.as_played(name) for name in self.players} if self.relayed else {}
+        return Relays(players, self.relayed, () if self.fleet else self.constraints)
 
     def as_played(self, name: str) -> Player:
         """A player with only the totals that are relayed."""
@@ -215,7 +215,8 @@ class Game:
         rest, total, where = len(keepers) - len(stated), math.fsum(stated), ("constraints", origin)
         if row.bound is None:
             if rest:
-                raise InputError("give the row a bound, or give every player a share of it", *where)
+                who = f"each of {', '.join(row.among)}" if row.among else "every player"
+                raise InputError(f"give the row a bound, or give {who} a share of it", *where)
             return 0.0
         if not rest and abs(total - row.bound) > 1e-9 * np.abs(stated).sum():
             raise InputError(

@@ -8,6 +8,7 @@ With relayed totals a player is several entries of `players`, its parts, on one 
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from gne_ros.game.arrays import EMPTY, Array, Indices
 from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import Constraint, price_floors, signs
 from gne_ros.game.costs import QuadraticCost
+from gne_ros.game.damping import Damping
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
@@ -82,7 +84,7 @@ def signed_uses(player: Player, rows: Sequence[Constraint], totals: Mapping[str,
 class Group(ABC):
     fleet_size: int
     c: Array  # the gradient of the quadratic costs at zero
-    damping: Array  # added to the metric, for relayed totals
+    damping: Damping  # of the metric, for relayed totals
     doubt: Any  # a matrix: the curvature that those may cancel, which a probe must not count on
     black_boxes: list[BlackBox]  # the players whose cost is not quadratic
     members: list[Member]
@@ -116,21 +118,58 @@ class Group(ABC):
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
         self.diagonal = np.concatenate([_diagonal(player) for player in players])
         self.boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
+        self._plain: Group | None = None
+        self._carries: Array | None = None
+        self._take(blocks)
+
+    def _take(self, blocks: Any) -> None:
         self._blocks, self._transposed, self._magnitudes = blocks, blocks.T, abs(blocks)
         line, entry = blocks.nonzero()
         values = np.asarray(blocks[line, entry]).ravel() if len(line) else EMPTY
-        row = line % max(len(constraints), 1)
+        row = line % max(self.shares.shape[1], 1)
         order = row.argsort(kind="stable")
         self.coefficients = entry[order], values[order]  # of A, row by row: the entry of x, and a
         self._row_of = row[order]
         self._rows_used, self._row_starts = np.unique(self._row_of, return_index=True)
+
+    def _exchange(self, use: Any, pull: Any, carries: Array | None) -> None:
+        """Go over to the blocks in which totals want prices exchanged: for the use, and for the prices' pull.
+
+        Steps and the stop reckon with the mean size of the two. Sparse blocks are arrays here, not matrices.
+        """
+        self._plain, count = copy(self), self.shares.shape[1]
+        self._take(mean := (use + pull) / 2 - pull * (use * pull < 0))
+        self._blocks, self._transposed, self._carries = use, pull.T, carries
+        self.members = [
+            m._replace(A=mean[m.line * count : (m.line + 1) * count, m.span] @ np.eye(m.player.size))
+            for m in self.members
+        ]
+
+    @property
+    def plain(self) -> "Group":
+        """For the rows as they were stated, whatever part of them the estimates carry."""
+        return self._plain or self
+
+    def repriced(self, lam: Array, new: Array) -> Array:
+        """The multipliers with `new` prices for the game's rows, and the same force on the estimates."""
+        if self._carries is None:
+            return new
+        stated = len(self._carries)
+        return new + np.pad((new - lam)[:, :stated] @ self._carries, ((0, 0), (stated, 0)))
 
     @cached_property
     def shape(self) -> bytes:
         """All that a live change may alter and that a probe depends on."""
         parts = (getattr(p.cost, "jacobian", ()) for p in self.players)
         faces = (np.append(p.set.A, p.set.b) for p in self.players if isinstance(p.set, Polytope))
-        return np.concatenate([self.upper > self.lower, *map(np.ravel, parts), *faces]).tobytes()
+        open_ = self.upper > self.lower
+        return np.concatenate([open_, self.doubt.diagonal(), *map(np.ravel, parts), *faces]).tobytes()
+
+    def resume(self, old: "Group") -> None:
+        """Keep what the same players have measured in an earlier solve."""
+        self.damping.resume(old.damping)
+        for box, was in zip(self.black_boxes, old.black_boxes, strict=True):
+            box.coupling, box.has_felt = was.coupling, was.has_felt
 
     def check_convex(self) -> None:
         """Refuse to look for a stationary point that may be a player's worst."""

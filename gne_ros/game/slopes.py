@@ -1,19 +1,22 @@
 """What players must be told of a relayed total, worked out where the whole game is known.
 
 The slope C solves C (Σ B B') C = Σ E'E, for each player's `adds` B and its coupling E to the total: a root
-mean square. Where every E is B'C that gives C itself, and where the couplings are negative, their size.
+mean square, in which a player counts by how far it gives way. That makes `estimates.doubt` least. Where every
+E is B'C it gives C itself, and where the couplings are negative, their size.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 
 import numpy as np
 
-from gne_ros.game.arrays import TINY, Array, places
+from gne_ros.game import carrying
+from gne_ros.game.arrays import TINY, Array, Mask, places
+from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.errors import UserCodeError
-from gne_ros.game.estimates import mismatch, whitened
+from gne_ros.game.estimates import altered, mismatch, whitened
 from gne_ros.game.player import Player
 from gne_ros.game.sets import Box
 from gne_ros.game.totals import Relayed, Total, part_range
@@ -28,13 +31,20 @@ _DIGITS = 3  # that are kept of a differenced slope, so that machines agree on i
 _IDLE = 0.1  # the slope of an entry that no cost feels, as a part of the fleet's own stiffness in it
 _FLATTEST = 1e-8  # and the least slope of one that a Python cost reads, likewise
 _EVEN = 0.01  # of the portions is dealt out evenly, for couplings that change later
+_SOFTEST, _SOFTEST_WEIGHED = (
+    1e-6,
+    0.1,
+)  # the least that is left of a curvature: at all, and where it is a weight
+_UNMATCHED = 0.1  # of (E - B'C)² / C: an entry with less curvature is taken to rest on a bound
 _LEAST = 1e-3  # eigenvalue of a slope with a unit diagonal
 
 
 class Relays:
     """`common` holds what every player knows of each total, and `of` adds what is one player's."""
 
-    def __init__(self, players: Mapping[str, Player], totals: Mapping[str, Total]) -> None:
+    def __init__(
+        self, players: Mapping[str, Player], totals: Mapping[str, Total], rows: Sequence[Constraint] = ()
+    ) -> None:
         self._players, self._totals = players, totals
         coded = [p for p in players.values() if not isinstance(p.cost, QuadraticCost)]
         read = {
@@ -43,17 +53,22 @@ class Relays:
         self._ranges = {name: self._range(name, total.size) for name, total in read.items()}
         x = self._starts()
         means = {name: total / len(players) for name, total in self._sums(x).items()}
-        if any(total.slope is None for total in read.values()):
-            x = self._plausible(x)
+        self._models = {j: player for j, player in players.items() if isinstance(player.cost, QuadraticCost)}
+        if any(total.slope is None for total in read.values()):  # only then are Python costs called
+            sums = self._sums(x := self._plausible(x))
+            self._models = {j: self._model(player, x, sums) for j, player in players.items()}
         self.common = {
             name: Relayed(
                 total.size,
-                self._slope(name, x) if total.slope is None else total.slope,
+                self._slope(name) if total.slope is None else total.slope,
                 means[name],
                 self._crowd(name),
             )
             for name, total in totals.items()
         }
+        gives = [(model, _give(model, self.common, _SOFTEST)) for model in self._models.values()]
+        for name, carries in carrying.weights(gives, rows, self.common).items():
+            vars(self.common[name])["carries"] = carries or None
         self._portions = {name: self._portion(name, total) for name, total in self.common.items()}
 
     def of(self, player: str) -> dict[str, Relayed]:
@@ -66,10 +81,16 @@ class Relays:
                 vars(total).update(others=others if reads else None, own=own)
         return known
 
+    def felt(self, name: str) -> Mask:
+        """The entries of a total that some cost answers to, as far as the costs were measured."""
+        couplings = (vars(player.cost)["coupling"].get(name) for player in self._models.values())
+        none = np.zeros(self._totals[name].size, bool)
+        return np.any([none, *(block.any(0) for block in couplings if block is not None)], axis=0)
+
     def _portion(self, name: str, total: Relayed) -> dict[str, Array]:
         """Each player's in proportion to its need, which leaves all the same part of their curvature."""
         needs = {
-            j: whitened(unmatched, total) ** 2 @ _give(player)
+            j: whitened(unmatched, total) ** 2 @ _give(player, {name: total}, _SOFTEST_WEIGHED)
             for j, player in self._players.items()
             if (unmatched := mismatch(player, name, total)) is not None
         }
@@ -137,38 +158,70 @@ class Relays:
                 felt[:, k] = (above - below) / max(high[k] - low[k], TINY)
         return felt
 
-    def _slope(self, name: str, x: Mapping[str, Array]) -> Array:
-        size, sums = self._totals[name].size, self._sums(x) if name in self._ranges else {}
+    def _curvature(self, player: Player, x: Array, seen: dict[str, Array]) -> Array:
+        """The diagonal of a Python cost's Hessian. What cannot be measured counts as flat."""
+        own, length = np.zeros(player.size), _CHORD * (np.abs(x).max() or 1)
+        with suppress(UserCodeError), np.errstate(all="ignore"):
+            for k, nudge in enumerate(length * np.eye(len(x))):
+                low, high = player.project(x - nudge), player.project(x + nudge)
+                change = player.gradient(high, seen) - player.gradient(low, seen)
+                own[k] = change @ (high - low) / (np.sum((high - low) ** 2) + TINY)
+        return own
+
+    def _model(self, player: Player, x: Mapping[str, Array], sums: Mapping[str, Array]) -> Player:
+        """The player, with a quadratic cost in place of a Python one."""
+        if isinstance(player.cost, QuadraticCost):
+            return player
+        own, seen = x[player.name], self._seen(player, x, sums)
+        felt = {j: self._differenced(player, j, own, seen) for j in player.cost.neighbours() if j in sums}
+        return altered(player, cost=QuadraticCost(np.diag(self._curvature(player, own, seen)), 0, felt))
+
+    def _slope(self, name: str) -> Array:
+        """Players count by how far they give way, where that is known of all. That takes a first guess."""
+        concerned = [p for p in self._models.values() if name in p.adds or name in p.cost.neighbours()]
+        slope = self._mean_coupling(name, concerned, [np.ones(player.size) for player in concerned])
+        if name in self._ranges:
+            return _rounded(slope)
+        guess = {name: Relayed(len(slope), slope)}
+        if all(mismatch(player, name, guess[name]) is None for player in concerned):
+            return slope
+        gives = [_give(player, guess, _SOFTEST_WEIGHED) for player in concerned]
+        return self._mean_coupling(name, concerned, gives) if all(map(np.all, gives)) else slope
+
+    def _mean_coupling(self, name: str, concerned: Sequence[Player], gives: Sequence[Array]) -> Array:
+        size = self._totals[name].size
         added, felt = np.zeros((2, size, size))
-        for player in self._players.values():
-            cost = player.cost
-            if name in player.adds:
-                added += player.adds[name] @ player.adds[name].T
-            if isinstance(cost, QuadraticCost) and name in cost.coupling:
-                felt += cost.coupling[name].T @ cost.coupling[name]
-            elif name in cost.neighbours():
-                coupling = self._differenced(player, name, x[player.name], self._seen(player, x, sums))
-                felt += coupling.T @ coupling
+        for player, give in zip(concerned, gives, strict=True):
+            if (adds := player.adds.get(name)) is not None:
+                added += adds * give @ adds.T
+            if (coupling := vars(player.cost)["coupling"].get(name)) is not None:
+                felt += coupling.T * give @ coupling
         added += np.diag((added.diagonal() == 0) * (added.max() or 1))
         if (idle := felt.diagonal() == 0).any():
             felt += np.diag(idle * added.diagonal() * (_IDLE * self._stiffness(name)) ** 2)
         if name in self._ranges:  # a cost that is nearly flat where it was differenced may be steep elsewhere
             felt += np.diag(added.diagonal() * (_FLATTEST * self._stiffness(name)) ** 2)
-        slope = _root_mean_square(added, felt)
-        return _rounded(slope) if name in self._ranges else slope
+        return _root_mean_square(added, felt)
 
     def _stiffness(self, name: str) -> Array:
         """The force that would move each entry of a total by 1, as far as quadratic costs tell."""
         give = np.zeros(self._totals[name].size)
         for player in self._players.values():
             if isinstance(player.cost, QuadraticCost) and name in player.adds:
-                give += player.adds[name] ** 2 @ _give(player)
+                give += player.adds[name] ** 2 @ _give(player, {}, 1)
         return 1 / np.where(give > 0, give, len(self._players))
 
 
-def _give(player: Player) -> Array:
-    """The inverse of a quadratic cost's diagonal; zero where that is flat."""
-    own = vars(player.cost)["Q"].diagonal()
+def _give(player: Player, totals: Mapping[str, Relayed], softest: float) -> Array:
+    """How far a force moves each entry while the totals stay put; zero where a quadratic cost is flat."""
+    cost = vars(player.cost)
+    own, least = cost["Q"].diagonal(), softest * cost["Q"].diagonal()
+    for name, total in totals.items():
+        if name in player.adds and name in cost["coupling"]:
+            own = own - np.sum(cost["coupling"][name].T * player.adds[name], axis=0)
+        if (unmatched := mismatch(player, name, total)) is not None:
+            least = least + _UNMATCHED * np.sum(whitened(unmatched, total) ** 2, axis=0)
+    own = np.maximum(np.abs(own), least)
     return np.divide(1, own, where=own > 0, out=0 * own)
 
 

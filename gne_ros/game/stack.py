@@ -73,10 +73,13 @@ def own_parts(game: Game) -> sparse.csr_matrix:
     return assemble(blocks, (size, size))
 
 
-def linear_part(game: Game) -> tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, Array]:
+def linear_part(
+    game: Game, own: sparse.csr_matrix | None = None
+) -> tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, Array]:
     """(direct, effect, adds, c): direct x + effect (adds x) + c is the gradient of every quadratic cost.
 
     Other players' rows are zero. `adds x` includes a player's own part, which `direct` takes out again.
+    `own` is `own_parts`, for a caller that has it.
     """
     where, lines = spans(game), places({name: total.size for name, total in game.totals.items()})
     adds = adds_matrix(game, game.totals)
@@ -90,7 +93,8 @@ def linear_part(game: Game) -> tuple[sparse.csr_matrix, sparse.csr_matrix, spars
             direct += [(at, at, cost.Q), *((at, where[j].start, b) for j, b in blocks if j not in lines)]
             effect += [(at, lines[j].start, b) for j, b in blocks if j in lines]
             c[where[name]] = cost.c
-    return assemble(direct, (size, size)) - own_parts(game), assemble(effect, adds.shape[::-1]), adds, c
+    own = own_parts(game) if own is None else own
+    return assemble(direct, (size, size)) - own, assemble(effect, adds.shape[::-1]), adds, c
 
 
 def linear_gradient(

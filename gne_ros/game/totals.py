@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gne_ros.game.arrays import Array, block, vector
+from gne_ros.game.arrays import Array, block, matrix, vector
 from gne_ros.game.constraints import Constraint
 from gne_ros.game.costs import Others, PythonCost, QuadraticCost
 from gne_ros.game.errors import InputError, check_known
@@ -45,7 +45,7 @@ class Total:
 
 @dataclass(frozen=True, eq=False)
 class Relayed(Total):
-    """A total as one player knows it. All hold the same `slope` and `mean`, at any size of fleet.
+    """A total as one player knows it. All hold the same `slope`, `mean` and `carries`.
 
     Where a Python cost reads the total, it is called only within `others`. That is the range of the others'
     sum for as long as each of them keeps its part within its `own`.
@@ -54,6 +54,7 @@ class Relayed(Total):
     mean: Any = 0.0  # of the players' parts at their starts: the first estimate
     crowd: float = 1.0  # the part of the fleet that adds to an entry, on average
     portion: Any = 1.0  # its own weights in `estimates.doubt`; the fleet's mean of each is at most 1
+    carries: Mapping[str, Any] | None = None  # by row, pairs of an entry and its weight: see carrying.py
     others: Box | None = None
     own: Box | None = None
 
@@ -66,6 +67,17 @@ class Relayed(Total):
                 object.__setattr__(self, key, (given := getattr(self, key)) and given.sized(self.size))
             except InputError as error:
                 raise error.under(key) from None
+        carries = {row: self._pairs(given, row) for row, given in (self.carries or {}).items()}
+        object.__setattr__(self, "carries", carries or None)
+
+    def _pairs(self, given: Any, row: str) -> Array:
+        pairs = matrix(given, None, 2, "carries", row)
+        if len(set(pairs[:, 0]).intersection(range(self.size))) < len(pairs):
+            cause = (
+                f"expected pairs of an entry and its weight, with distinct entries from 0 to {self.size - 1}"
+            )
+            raise InputError(cause, "carries", row)
+        return pairs
 
 
 class Balance(Constraint):

@@ -73,8 +73,7 @@ class Iteration:
             self.rule.group, (x, *rest) = group, resume.sample.iterate[:3]
             self.rule.restart((x := group.project(x), *rest))
             h, start = resume.sample.metric.h, resume._gauge.start
-            for box, old in zip(group.black_boxes, resume.group.black_boxes, strict=True):
-                box.coupling, box.has_felt = old.coupling, old.has_felt
+            group.resume(resume.group)
             self._reshaped = group.shape != resume.group.shape
             self._plan(resume.verdict)
         else:
@@ -166,7 +165,8 @@ class Iteration:
         gradient = self._gradient(rule.x, heard.x) if gradient is None else gradient
         force = np.abs(gradient) + group.gross_pull(np.abs(rule.lam))
         if surveyed or settling:
-            metric = self._gauge.measure(metric, rule.x, force, heard, settled=not settling)
+            net = gradient + group.pull(rule.lam)
+            metric = self._gauge.measure(metric, rule.x, force, net, heard, settled=not settling)
         if settling or not self._tuned:
             self._use(metric)
         if surveyed or logged:
@@ -195,7 +195,7 @@ class Iteration:
         if not self.verdict:
             self._probe.begin(sample.metric)
         elif self.verdict.ray.any():
-            evidence.fall = infeasibility.fall(group, x, self.verdict.ray)
+            evidence.fall = infeasibility.fall(group.plain, x, self.verdict.ray)
         if self.verdict and rule.accelerated:
             habits.products = self._history.products(rule)
         return Tally(figures, evidence, habits)

@@ -97,7 +97,7 @@ class Gauge:
         width, shares = group.upper - group.lower, np.abs(group.shares)
         self._width = np.where(width > 0, width, np.inf)
         # How far the entry goes before it alone fills the player's share of its rows.
-        weight = group.gross_pull(np.divide(1, shares, where=shares > 0, out=0 * shares))
+        weight = group.plain.gross_pull(np.divide(1, shares, where=shares > 0, out=0 * shares))
         guess = np.where(np.isfinite(self._width), self._width.clip(max=_LONGEST_GUESS), 1.0)
         self._guess = np.divide(1, weight, where=weight > 0, out=guess)
 
@@ -105,7 +105,7 @@ class Gauge:
         """How far each entry may have to move."""
         return np.minimum(self._width, np.maximum(np.abs(x - self.start), self._guess))
 
-    def measure(self, old: Metric, x: Array, force: Array, heard: Said, settled: bool) -> Metric:
+    def measure(self, old: Metric, x: Array, force: Array, net: Array, heard: Said, settled: bool) -> Metric:
         """As it appears here. Once `settled`, a player keeps its old one while that is near enough."""
         group, root, length = self._group, np.sqrt(old.h), self.length(x)
         curvature = root * group.gross_jacobian(1 / root, 1 / np.sqrt(heard.scale))
@@ -117,14 +117,14 @@ class Gauge:
                 box.measure(x[at], heard.x, length[at], self._noisy)
             own[at] = root[at] * np.abs(box.hessian).dot(1 / root[at])
             curvature[at] = own[at] + root[at] * box.coupling_or(own[at] / root[at])
-        force = force / length
+        force, damping = force / length, group.damping.follow(x, net, own, length, settled)
         flat = own <= _FLAT * force + _BARE * curvature
-        h = np.maximum(curvature + group.damping, flat * _FLAT_STEP * force)
+        h = np.maximum(curvature + damping, flat * _FLAT_STEP * force)
         least = -group.largest(np.where(h > TINY, -h, -np.inf))
         h = np.where(h > TINY, h, np.where(np.isfinite(least), _IDLE * least, old.h))
         h = np.where(flat & settled, np.maximum(h, old.h / _FASTEST_FALL), h)
         stale = group.largest((h > rise * old.h) | (h < old.h / _FALL) | (not settled))
-        extra, blocks = np.where(flat, np.maximum(h - curvature, 0), group.damping), list(old.blocks)
+        extra, blocks = np.where(flat, np.maximum(h - curvature, 0), damping), list(old.blocks)
         for k, member in enumerate(group.members):
             if stale[at := member.span].any() or rise[at.start] > _RISE:  # a black box's may have turned
                 block = self._block(member, h, extra, _FLAT_STEP * force, heard)

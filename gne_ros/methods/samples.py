@@ -57,7 +57,7 @@ class Sample:
             (np.abs(push) / self.allowance).max(),
             push.dot(metric.times(push)),
             0.0 if self.variance is None else np.max(np.sqrt(self.variance) / metric.h / self.allowance),
-            group.use(x).sum(0),
+            group.plain.use(x).sum(0),
             group.shares.sum(0),
             *group.prices(lam),
             *self._response(metric.give, [program.inverse for _, program in metric.programs]),
@@ -78,7 +78,7 @@ class Sample:
     def evidence(self, others: Array, last: Array, pushes: Sequence[Array], rows: Indices) -> Evidence:
         """Given the decisions heard, the last sample's x, the last pushes, and the rows to overlap."""
         (x, lam, *_), metric, group = self.iterate, self.metric, self.metric.group
-        size, pull = np.abs(x), group.gross_pull(np.abs(lam))
+        size, pull, plain = np.abs(x), group.gross_pull(np.abs(lam)), group.plain
         forces = ROUNDING * (group.gross_jacobian(size, np.abs(others)) + np.abs(self.gradient) + pull)
         for box in group.black_boxes:
             forces[box.span] += box.error / OPERATIONS + ROUNDING * metric.h[box.span] * size[box.span]
@@ -86,15 +86,15 @@ class Sample:
         for ((_, at, *_), program), compliance in zip(metric.programs, self.compliances, strict=True):
             rounding[at] = program.precision * size[at].max() + np.abs(compliance) @ forces[at]
         rounding *= OPERATIONS
-        push, varied = np.abs(self.push), _STEADY * np.ptp(pushes, axis=0)
+        push, varied, easing = np.abs(self.push), _STEADY * np.ptp(pushes, axis=0), group.damping.easing
         return Evidence(
             moved=(np.abs(x - last) / self.allowance).max(),
             allowance=self.allowance.max(),
             rounding=(rounding / self.allowance).max(),
             clean_push=((push - rounding) / self.allowance).max(),
-            creep=((push - rounding / OPERATIONS - varied) / self.allowance).max(),
+            creep=((push - rounding / OPERATIONS - varied) / self.allowance).max(initial=easing),
             overlaps=probe.packed(group.overlaps(rows, self.free, self.compliances), lam.shape[1]),
-            row_rounding=(group.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
-            row_allowance=group.gross_use(self.allowance).sum(0),
-            row_squares=group.by_row(np.add, group.coefficients[1] ** 2),
+            row_rounding=(plain.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
+            row_allowance=plain.gross_use(self.allowance).sum(0),
+            row_squares=plain.by_row(np.add, plain.coefficients[1] ** 2),
         )

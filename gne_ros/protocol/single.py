@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gne_ros.game.arrays import Array, places
+from gne_ros.game.carrying import carried
 from gne_ros.game.constraints import signs
 from gne_ros.game.costs import QuadraticCost
-from gne_ros.game.estimates import Lowering, black_box, doubt
+from gne_ros.game.damping import Damping
+from gne_ros.game.estimates import Lowering, black_box, doubt, further_pull
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
 from gne_ros.game.local_rows import equal_part
 from gne_ros.game.sets import BoundedTotal, Simplex
@@ -39,7 +41,8 @@ class Single(Group):
         shares = padded(signs(rows) * own_shares(config), len(config.priced))
         super().__init__(parts, config.priced, np.hstack(blocks), shares[None], [weights])
         self.fleet_size, self.black_boxes, self._decision = config.fleet_size, [], where[player.name]
-        self.damping = np.concatenate([lowering.damping(part, totals) for part in parts])
+        most = np.concatenate([lowering.damping(part, totals) for part in parts])
+        self.damping = Damping(most, self.decided, self.lower, self.upper)
         self.members = [
             Member(part, where[part.name], 0, block, heard)
             for part, block in zip(parts, blocks, strict=True)
@@ -61,6 +64,15 @@ class Single(Group):
         self._jacobian = np.roll(jacobian, size, axis=1)  # its own parts first
         self._one = np.ones(len(config.priced))
         self._others = slice(jacobian.shape[1] - size)
+        carries, further = carried(rows, totals.values()), further_pull(config.player, totals)
+        if carries is not None or further is not None:
+            use, pull = np.hstack(blocks), np.hstack(blocks)
+            if further is not None:
+                pull[len(rows) :, self._decision] += further
+            if carries is not None:
+                for each in (use, pull):
+                    each[: len(rows)] -= carries @ each[len(rows) :]
+            self._exchange(use, pull, carries)
 
     def join_tree(self, children: Sequence[bool], parent: Sequence[bool]) -> None:
         """Say which multiplier neighbours are the player's children, and which its parent."""

@@ -7,6 +7,7 @@ from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
+from gne_ros.game import carrying
 from gne_ros.game.bulk import Rows
 from gne_ros.game.charter import charter, fleet_id
 from gne_ros.game.constraints import USERS, Constraint
@@ -89,6 +90,7 @@ def game_id(
     public: tuple[object, ...] = (game, fleet_size, rows, tuple(settings.values()), *local)
     for name, total in (totals or {}).items():
         public += (name, [f"{value + 0.0:.{_DIGITS}g}" for value in (*total.slope.flat, *total.mean)])
+        public += tuple(sorted((row, sorted(pairs.tolist())) for row, pairs in (total.carries or {}).items()))
     label = "".join(c if c.isascii() and c.isprintable() else "_" for c in game[-52:])
     return f"{label}-{hashlib.sha256(ascii(public).encode()).hexdigest()[:8]}"
 
@@ -100,6 +102,7 @@ def load_player(path: str | os.PathLike[str]) -> PlayerConfig:
         check_name(name, "player", "name")
         sections.check_room({("player",): spec.player}, rows, spec.totals)
         _check_totals(spec, [name, *spec.reads, *spec.neighbours])
+        carrying.check(spec.totals, rows.single)
         with at("player"):
             player = rows.lowered(
                 sections.player(name, spec.player, Library(Path(path).parent, spec.code or None))

@@ -141,6 +141,7 @@ RELAYED = _totals(
         mean=VECTOR.optional(),
         crowd=number(least=0).optional(),
         portion=vector(above=0).optional(),
+        carries=named(MATRIX, MOST_ROWS).optional(),
         others=_RANGE,
         own=_RANGE,
     ).into(Relayed)

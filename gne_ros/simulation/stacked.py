@@ -9,9 +9,11 @@ from scipy import sparse
 
 from gne_ros.game import stack
 from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.carrying import carried
 from gne_ros.game.constraints import signs
 from gne_ros.game.costs import QuadraticCost
-from gne_ros.game.estimates import Lowering, black_box, doubt, estimate_name
+from gne_ros.game.damping import Damping
+from gne_ros.game.estimates import Lowering, black_box, doubt, further_pull
 from gne_ros.game.game import Game
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
 from gne_ros.game.sets import BoundedTotal, Box, Simplex
@@ -51,12 +53,15 @@ class Stacked(Group):
         shares = sign * padded(np.array([list(game.shares(name).values()) for name in order]), count)
         weights = [[edge["weight"] for edge in graph[name].values()] for name in order]
         super().__init__(players, self.priced, blocks, shares, weights)
-        self.damping = np.concatenate([lowering.damping(part, game.relays.common) for part in players])
-        self._direct, self._effect, self._adds, self.c = stack.linear_part(lowered)
+        most = np.concatenate([lowering.damping(part, game.relays.common) for part in players])
+        self.damping = Damping(most, self.decided, self.lower, self.upper)
+        own_parts = stack.own_parts(lowered)
+        self._direct, self._effect, self._adds, self.c = stack.linear_part(lowered, own_parts)
+        pulls = ((j, further_pull(p, game.relays.common)) for j, p in game.players.items() if totals)
+        further = {j: pull for j, pull in pulls if pull is not None}
         doubts = (
-            (where[j].start, where[j].start, doubt(player, game.relays.of(j), self.fleet_size))
-            for j, player in game.players.items()
-            if any(estimate_name(j, name) in lowered.players[j].cost.neighbours() for name in totals)
+            (where[j].start, where[j].start, doubt(game.players[j], game.relays.of(j), self.fleet_size))
+            for j in further
         )
         self.doubt = stack.assemble(doubts, self._direct.shape)
         links = self._links([(a, b) for a in order for b in graph[a]], np.concatenate([EMPTY, *weights]))
@@ -70,7 +75,6 @@ class Stacked(Group):
             if not isinstance(player.cost, QuadraticCost)
         ]
         # |own block|, less what the totals below count for a player's own part.
-        own_parts = stack.own_parts(lowered)
         self._gross_direct = abs(self._direct + own_parts) - abs(own_parts)
         self._box = Box(np.where(self.boxed, self.lower, -np.inf), np.where(self.boxed, self.upper, np.inf))
         self.members, by_size = [], defaultdict(list)
@@ -86,6 +90,12 @@ class Stacked(Group):
         for size, alike in by_size.items():
             firsts, *fields = map(np.array, zip(*alike, strict=True))
             self._totals.append((firsts[:, None] + np.arange(size), BoundedTotal(*fields)))
+        if (carries := carried(rows, game.relays.common.values())) is not None or further:
+            taken = stack.assemble([] if carries is None else [(0, len(rows), carries)], (count, count))
+            mix = sparse.kron(sparse.eye(self.fleet_size), sparse.eye(count) - taken)
+            hidden = ((self._index[j] * count + len(rows), where[j].start, b) for j, b in further.items())
+            pull = blocks + stack.assemble(hidden, blocks.shape)
+            self._exchange(sparse.csc_array(mix @ blocks), sparse.csc_array(mix @ pull), carries)
 
     def _links(self, pairs: Sequence[tuple[str, str]], weights: Array) -> sparse.csr_matrix:
         ends = np.array([(self._index[a], self._index[b]) for a, b in pairs], dtype=int).reshape(-1, 2)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from core.test_protocol import Fleet
-from core.total_games import KINDS, draw
 
 from benchmarks.random_games import flat
+from benchmarks.total_games import KINDS, draw
 from gne_ros import (
     Ball,
     Box,
@@ -36,17 +36,26 @@ def five(cost=CROWDED, bound=100, within=None, **settings):
     return Game(players, [Constraint("row", "max", bound)], **settings)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_twenty_players_reach_the_spelled_out_games_equilibrium_in_twice_its_rounds(kind):
+def beside_its_spelled_out_form(kind, times):
     seed = KINDS.index(kind)
     drawn = draw(kind, seed, 20, ("ring", "path")[seed % 2])
-    (x, prices), result = drawn.equilibrium(), solve(drawn.game)
-    assert result.converged and result.rounds <= 2 * solve(drawn.spelled).rounds
-    assert flat(result) == pytest.approx(x, abs=1e-5)
-    assert list(result.multipliers.values()) == pytest.approx(prices, abs=1e-3)
+    (x, prices), result = drawn.equilibrium(), solve(drawn.game, max_rounds=1500)
+    assert result.converged and flat(result) == pytest.approx(x, abs=1e-5)
+    assert list(result.multipliers.values()) == pytest.approx(prices, abs=1e-3, rel=1e-5)
+    assert list(result.use.values()) == pytest.approx(drawn.A @ flat(result), abs=1e-11)
+    assert result.rounds <= times * solve(drawn.spelled, max_rounds=result.rounds).rounds
 
 
-@pytest.mark.parametrize("kind", ["one_sided", "several", "python"])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "following"])
+def test_twenty_players_reach_the_spelled_out_games_equilibrium_in_twice_its_rounds(kind):
+    beside_its_spelled_out_form(kind, 2)
+
+
+def test_players_that_follow_each_other_and_little_else_take_up_to_three_times():
+    beside_its_spelled_out_form("following", 3)
+
+
+@pytest.mark.parametrize("kind", ["one_sided", "several", "python", "steep_capped"])
 def test_the_fleet_takes_the_rounds_of_solve_and_outlasts_loss_and_restarts(kind):
     drawn = draw(kind, 1, 4)
     x, calm = drawn.equilibrium()[0], simulate(drawn.game)
@@ -223,3 +232,40 @@ def test_beside_a_local_row(run):
     result = run(Game(players, [Constraint("lift", "max", 2, "users")]))
     assert result.converged and flat(result) == pytest.approx([1, 2.5, 1, 2.5, 2.5], abs=1e-5)
     assert result.multipliers == pytest.approx({"lift": 1.5}, abs=1e-4)
+
+
+def penalised(weight, within, size=1, **settings):
+    """Six players pay (x - k)² / 2 and weight (sum - 21)² / 2 in each entry, and share the limit `cap`."""
+    costs = [QuadraticCost(1 + weight, -k - 21 * weight, {"load": weight}) for k in range(6)]
+    players = [Player(f"p{k}", size, c, within, {"cap": 1}, adds={"load": 1}) for k, c in enumerate(costs)]
+    return Game(players, [Constraint("cap", "max", [settings.pop("cap", 99)] * size)], **settings)
+
+
+@pytest.mark.parametrize("run", [solve, simulate])
+def test_a_row_that_a_steep_total_carries_has_its_own_price_and_can_be_blamed(run):
+    """Under a cap of 18 each takes k + 1/2, and the price is what is left of the penalty's 3 weight."""
+    game = penalised(1000, Box(0, 9), cap=18)
+    assert game.player_config("p0").totals["load"].carries
+    result = run(game)
+    assert result.converged and flat(result) == pytest.approx(np.arange(6) + 0.5, abs=1e-5)
+    assert list(result.multipliers.values()) == pytest.approx([2999.5], abs=0.05)
+    assert run(penalised(1000, Box(4, 9), cap=18)).rows_at_fault == tuple(result.multipliers)
+
+
+def test_a_short_way_is_not_hidden_by_the_damping_of_a_steep_total():
+    """p5 is pressed against its bound, and then wants to be just inside it. All share what the sum lacks."""
+    weight, wishes = 1e5, np.array([0, 1, 2, 3, 4, 8.5996])
+    fleet = Fleet(penalised(weight, Box(0, 9), multiplier_graph="complete"))
+    fleet.committed()
+    for wish in (1e5, 2e5, wishes[5]):
+        fleet.change("p5", {"cost.c": -wish - 21 * weight})
+        x = fleet.committed()
+    assert x == pytest.approx(wishes + weight * (21 - wishes.sum()) / (1 + 6 * weight), abs=1e-4)
+
+
+def test_a_carried_rows_price_crosses_a_dead_zone():
+    """All stay at their upper bound until the price nears 10,000. At 3, the slope is 6 + 12 - 10,000."""
+    game = five(QuadraticCost(2, -1e4, {"load": 1}), bound=15)
+    result = solve(game)
+    assert result.converged and result.rounds <= 2 * solve(game.with_true_totals()).rounds
+    assert result.multipliers == pytest.approx({"row": 9982}, abs=1e-2)

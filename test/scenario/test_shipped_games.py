@@ -139,7 +139,7 @@ def test_the_robots_games_against_an_active_set_solver(name):
     x, _, flag, _ = daqp.solve(
         J / unit, c / unit, A, upper, lower, np.zeros(len(upper), np.int32), primal_tol=1e-9
     )
-    result = solve(game)
+    result = solve(game, tolerance=1e-6)  # the default, where the depot's own is far looser
     assert flag == 1 and result.converged
     assert_near(result.decisions, x)
 

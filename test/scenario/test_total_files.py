@@ -108,6 +108,70 @@ def test_players_with_different_slopes_play_different_games(save, tmp_path):
     assert load_player(edited).game_id != load_player(file).game_id
 
 
+CAPPED = """\
+version: 1
+totals: {load: {size: 1}}
+constraints: {cap: {max: 6}, lift: {max: 9, among: [a, b]}}
+players:
+  a: &alike
+    size: 1
+    cost: {type: quadratic, Q: 2, c: -12, coupling: {load: 1}}
+    uses: {cap: 1}
+    adds: {load: 1}
+  b: *alike
+  c: *alike
+"""
+
+
+def test_what_a_total_carries_is_split_and_counts_in_the_game_id(save, tmp_path):
+    """The decisions give way by 3 in all and the estimates by 1, so these carry 3/4 of the row."""
+    files = split(game := load(save(CAPPED)), tmp_path / "fleet")
+    fleet, ids = Fleet(game), {load_monitor(files.monitor).game_id}
+    for name, file in files.players.items():
+        fleet.configs[name] = load_player(file)
+        ids.add(fleet.configs[name].game_id)
+        fleet.start(name)
+    assert len(ids) == 1 and fleet.committed() == pytest.approx([2, 2, 2], abs=1e-5)
+    data = yaml.safe_load(files.players["a"].read_text())
+    assert data["totals"]["load"]["carries"] == {"cap": [[0, 0.75]]}
+
+    def edited(carries):
+        data["totals"]["load"]["carries"] = carries
+        return load_player(save(yaml.safe_dump(data), "a.yaml"))
+
+    assert edited({"cap": [[0, 0.5]]}).game_id not in ids
+    for carries, says in (
+        ({"cpa": [[0, 1]]}, "cpa: there is no row named 'cpa'"),
+        ({"lift": [[0, 1]]}, "lift: a total cannot carry a local row"),
+        ({"cap": [[1, 1]]}, "cap: expected pairs .* from 0 to 0"),
+        ({"cap": [[0, 1, 2]]}, "cap: expected a matrix with 2 columns, found 1 x 3"),
+    ):
+        with pytest.raises(InputError, match=rf"a.yaml:\d+: totals.load.carries.{says}"):
+            edited(carries)
+
+
+@pytest.mark.parametrize(
+    ("slope", "says"), [(2, None), (40, "40 times too large"), (0.02, "50 times too small")]
+)
+def test_check_warns_of_a_slope_that_is_far_from_the_couplings(save, gne, slope, says):
+    code, report, _ = gne(
+        "check", save(GAME.replace("{size: 1}}", f"{{size: 1, slope: {slope}}}}}")), "--json"
+    )
+    assert code == 0
+    assert says in report["checks"]["slope"]["text"] if says else "slope" not in report["checks"]
+
+
+def test_a_missing_share_is_asked_of_the_rows_keepers(save):
+    with pytest.raises(InputError, match=r"constraints.lift: .* or give each of a, b a share of it"):
+        load(save(CAPPED.replace("{max: 9, among", "{max: shares, among")))
+
+
+def test_a_method_that_cannot_relay_is_refused_by_its_flag(save, gne):
+    save(COSTS, "costs.py")
+    code, _, err = gne("solve", save(CODED), "--method", "inertial")
+    assert code == 2 and err.startswith("gne: --method: the Python cost of a reads the total load")
+
+
 def test_check_has_the_constants_and_names_idle_totals(save, gne):
     """The Jacobian is I + 11', with the eigenvalues 1 and 6."""
     idle = GAME.replace("{size: 1}}", "{size: 1}, heat: {size: 1}, spare: {size: 2}}")

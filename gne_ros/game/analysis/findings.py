@@ -14,8 +14,11 @@ from gne_ros.game.analysis.whole import Whole, listed
 from gne_ros.game.arrays import Array
 from gne_ros.game.game import Game
 from gne_ros.game.sets import PythonSet
+from gne_ros.game.slopes import Relays
+from gne_ros.game.totals import Total
 
 Level = Literal["ok", "warning", "fail"]
+_FAR_SLOPE = 5  # a stated slope that is off by less costs few rounds
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,27 @@ def totals(whole: Whole) -> Iterator[Finding]:
             f"no {'cost reads' if name in added else 'player adds to'} {listed([name])}" for name in idle
         )
         yield Finding("unused_totals", "warning", "; ".join(causes), {"totals": idle})
+    if far := _far_slopes(whole.game):
+        causes = (
+            f"the slope of {listed([name])} is {max(ratio, 1 / ratio):.2g} times too "
+            f"{'large' if ratio > 1 else 'small'} for the costs"
+            for name, ratio in far.items()
+        )
+        text = f"{'; '.join(causes)}. That costs rounds: leave it out, and it is worked out"
+        yield Finding("slope", "warning", text, {"ratios": far})
+
+
+def _far_slopes(game: Game) -> dict[str, float]:
+    """Stated slopes over those that would be worked out, at the worst entry that some cost feels."""
+    if not (stated := {name: total.slope for name, total in game.relayed.items() if total.slope is not None}):
+        return {}
+    players = {name: game.as_played(name) for name in game.players}
+    found, far = Relays(players, {name: Total(total.size) for name, total in game.relayed.items()}), {}
+    for name, slope in stated.items():
+        ratios = (slope.diagonal() / found.common[name].slope.diagonal())[found.felt(name)]
+        if len(ratios) and (off := np.abs(np.log(ratios))).max() > np.log(_FAR_SLOPE):
+            far[name] = float(ratios[off.argmax()])
+    return far
 
 
 def costs(whole: Whole) -> Iterator[Finding]:

@@ -17,12 +17,12 @@ _KEENEST = 1e200  # stands for an entry that is free, or whose set is no box and
 
 def keenness(group: Group, x: Array, force: Array) -> Array:
     """By row, the inverse of the least rise in price that moves an entry; then the same for a fall."""
-    entry, a = group.coefficients
+    entry, a = group.plain.coefficients
     down, up = (
         np.where(group.boxed, room / np.maximum(hold, 1 / _KEENEST), _KEENEST)[entry]
         for room, hold in ((x > group.lower, -force), (x < group.upper, force))
     )
-    keen = [group.by_row(np.maximum, np.maximum(b * down, -b * up)) for b in (a, -a)]
+    keen = [group.plain.by_row(np.maximum, np.maximum(b * down, -b * up)) for b in (a, -a)]
     return np.concatenate(keen).clip(max=_KEENEST)
 
 
@@ -36,6 +36,6 @@ def shifts(tally: Tally, residual: Residual, last: Array, floors: Array) -> Arra
     return np.maximum(stuck * np.sign(excess) * reach, floors - prices)
 
 
-def shifted(lam: Array, prices: Array, shift: Array) -> Array:
+def shifted(group: Group, lam: Array, prices: Array, shift: Array) -> Array:
     """The multipliers after a shift from the sampled `prices`. Those that have crept as far since stay."""
-    return np.where(shift * (prices + shift - lam) > 0, prices + shift, lam)
+    return group.repriced(lam, np.where(shift * (prices + shift - lam) > 0, prices + shift, lam))

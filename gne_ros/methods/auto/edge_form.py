@@ -59,7 +59,7 @@ class EdgeForm(Rule):
         self.x, self.z, self._last_gradient = x, self.z + relax * traded, gradient
 
     def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
-        self.lam = dead_zone.shifted(self.lam, prices, jump.shift) * self.group.keeps
+        self.lam = dead_zone.shifted(self.group, self.lam, prices, jump.shift) * self.group.keeps
         self.z = self.z - jump.drift * self.group.keeps
         return self
 

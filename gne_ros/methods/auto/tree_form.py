@@ -74,7 +74,7 @@ class TreeForm(Rule):
         self.lam, self.z = new_lam, z
 
     def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
-        lam = dead_zone.shifted(self.lam, prices, jump.shift)
+        lam = dead_zone.shifted(self.group, self.lam, prices, jump.shift)
         if not tuning.on_tree:
             edges = EdgeForm(self.group, self.solver, self.x, lam)
             edges.z = self.trades(sampled) - jump.drift * self.group.keeps
