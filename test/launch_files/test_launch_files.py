@@ -186,6 +186,17 @@ def test_a_robot_with_its_parameters_joins_a_simulated_site(launch, fleet, tmp_p
         assert "process has died" not in launched.log
 
 
+def test_a_simulated_open_depot_charges_and_leaves_no_memory(launch, fleet, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "home"))
+    site = launch("hil.launch.py", scenario="depot", namespace=fleet)
+    site.find("members: cart, mule, scout, tug")
+    site.find(r"scout.gne_bridge\]: charged")
+    os.killpg(site.process.pid, signal.SIGINT)
+    assert site.wait() == 0
+    assert "process has died" not in site.log
+    assert not (tmp_path / "home/gne_ros").exists()
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
