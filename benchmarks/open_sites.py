@@ -227,19 +227,24 @@ class Site:
         fleet.run(self.end)
         fleet.run(max(self.end + LINGER, self._heals_at))
         self.heal()
+        self._mend()
+        end = fleet.now + _PATIENCE
+        while (unsettled := self._unsettled()) and fleet.now < end:
+            fleet.run(fleet.now + 0.25)
+            if not self._has_majority():  # a view that was on its way has left out one who lives
+                self._mend()
+        if unsettled:
+            self.outcome.flaws[unsettled] += 1
+        self.outcome.events["comes within 1% of the limit"] += self.highest > 0.99
+        return self.outcome
+
+    def _mend(self) -> None:
         if not self._has_majority():
             self.outcome.events["ends without a majority, until all return"] += 1
             for name in self.names:
                 self.start(name)
         if self.allowed != self.limit or self._committed() != self.limit:  # it may have reached nobody
             self.give(self.limit)
-        end = fleet.now + _PATIENCE
-        while (unsettled := self._unsettled()) and fleet.now < end:
-            fleet.run(fleet.now + 0.25)
-        if unsettled:
-            self.outcome.flaws[unsettled] += 1
-        self.outcome.events["comes within 1% of the limit"] += self.highest > 0.99
-        return self.outcome
 
     # What happens
 

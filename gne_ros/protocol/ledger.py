@@ -19,7 +19,7 @@ import numpy as np
 
 from gne_ros.game.arrays import Array
 
-_DRIFT = 1e-3  # by which the rates of two monotonic clocks may differ; NTP slews each by half that at most
+DRIFT = 1e-3  # by which the rates of two monotonic clocks may differ; NTP slews each by half that at most
 _REMEMBERED = 32  # sessions that have no order standing. Forgetting one can only bring back a tighter bound
 _WORD = 48  # bits that travel in one float64
 _HEAD = 5  # numbers in an order's line before its rows: in force, session, number, age, value
@@ -101,12 +101,12 @@ def pack(in_force: Ledger, known: Ledger, rows: int, now: float) -> Array:
     return np.array(lines, dtype=float).ravel()
 
 
-def unpack(packed: Array, rows: int, now: float) -> tuple[Ledger, Ledger]:
+def unpack(packed: Array, rows: int, now: float, drift: float = DRIFT) -> tuple[Ledger, Ledger]:
     """The sender's orders in force, and all that it knows. They must be sound, and have arrived by `now`."""
     orders: dict[bool, dict[Key, Order]] = {True: {}, False: {}}
     for flag, session, number, age, value, *words in packed.reshape(-1, _HEAD + len(_bits(rows))).tolist():
         stands = sum(int(word) << k for word, k in zip(words, _bits(rows), strict=True)) % 2**rows
-        orders[bool(flag)][Key(int(session), int(number))] = Order(value, stands, now - age * (1 - _DRIFT))
+        orders[bool(flag)][Key(int(session), int(number))] = Order(value, stands, now - age * (1 - drift))
     return Ledger(orders[True]), Ledger(orders[False] or orders[True])
 
 

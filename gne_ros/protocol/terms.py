@@ -28,7 +28,7 @@ from gne_ros.game.local_rows import check_keeps, equal_part
 from gne_ros.game.player import Player
 from gne_ros.game.totals import check_player
 from gne_ros.game.views import PlayerConfig
-from gne_ros.protocol.ledger import Key, Ledger, Order, pack, short, unpack
+from gne_ros.protocol.ledger import DRIFT, Key, Ledger, Order, pack, short, unpack
 from gne_ros.protocol.messages import Multiplier
 from gne_ros.protocol.single import own_shares
 
@@ -44,6 +44,8 @@ class _Shift:
 
 class Terms:
     """`config`, `shares` and `digest` are in force. Accepted changes wait until `release`."""
+
+    _drift = DRIFT
 
     def __init__(self, config: PlayerConfig, session: int) -> None:
         self.config, self._next, self._session = config, config.player, short(session)
@@ -141,7 +143,7 @@ class Terms:
 
     def hear(self, packed: Array, now: float, same_epoch: bool) -> None:
         """Take in a neighbour's ledgers. What it has in force counts here only within one running epoch."""
-        in_force, known = unpack(packed, len(self.stated_shares), now)
+        in_force, known = unpack(packed, len(self.stated_shares), now, self._drift)
         before = self._known.standing
         self._known = self._known.joined(known).reviewed(self._session)
         self._news |= not before == known.standing == self._known.standing

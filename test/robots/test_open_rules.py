@@ -10,6 +10,7 @@ import yaml
 from benchmarks.open_schedules import LEASE
 from benchmarks.open_sites import Site
 from gne_ros import Faults, InputError, load
+from gne_ros.protocol.membership.wishes import Wishes
 from gne_ros.protocol.messages import Equilibrium, Lease, Occupancy
 from gne_ros.robots.handover_table import Pledge, Reservation
 from gne_ros.robots.mandate import Mandate
@@ -104,6 +105,14 @@ def test_a_newcomer_takes_up_the_clock_and_the_limit_and_its_arrival_outlasts_it
     first, newcomer = (site.bridges[name].handover for name in "ad")
     assert (first.arrived, newcomer.slot) == (0, first.slot)
     assert newcomer.arrived == pytest.approx(came, abs=1)
+
+
+def test_a_slow_clock_does_not_take_its_players_raise_for_later_than_a_cut():
+    game = load("depot")
+    slow = Wishes(game.player_config("mule"), 1).changed({"bound.slot_0": 600}, 0.0)
+    fast = Wishes(game.player_config("cart"), 2).changed({"bound.slot_0": 300}, 1.08 * 0.1)
+    assert slow.learn(fast.orders(1.08 * 5), 0.92 * 5)
+    assert slow.bounds()[0] == 300
 
 
 def test_a_second_bridge_of_one_robot_stops_it_and_a_malformed_message_does_nothing():

@@ -11,6 +11,7 @@ from gne_ros.game.constraints import signs
 from gne_ros.game.errors import InputError
 from gne_ros.game.player import Player
 from gne_ros.protocol.ledger import is_sound_ledger, pack
+from gne_ros.protocol.membership.peers import MARGIN
 from gne_ros.protocol.membership.records import Vector
 from gne_ros.protocol.terms import Terms
 
@@ -19,6 +20,8 @@ _RECALLED = 1024  # changes of a bound, beside the first: far more than come dur
 
 class Wishes(Terms):
     """Nothing is in force here: a plan says what is."""
+
+    _drift = MARGIN / (1 + MARGIN)  # as for leases. With less, two orders could each strike the other out
 
     ordering: tuple[int, ...] = ()  # the revisions that changed a bound
 
