@@ -10,8 +10,10 @@ from benchmarks import child, tables
 # Each is a module whose `measure(quick)` returns Markdown.
 SECTIONS = (
     *("rounds", "warm", "rate", "player", "fleets", "scale", "release", "central", "estimate"),
-    *("field", "sweeps", "changes", "traffic", "totals", "loss", "radio", "open_fleet", "membership"),
+    *("field", "sweeps", "changes", "traffic", "totals", "loss", "radio"),
+    *("open_fleet", "open_site", "membership"),
 )
+_LONGEST = 4 * 3600  # seconds for a section
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "figures.md"
 
 
@@ -32,7 +34,7 @@ def main() -> int:
         print(f"## {name}\n", flush=True)
         start = time.monotonic()
         try:
-            text = child.call(f"benchmarks.{name}:measure", args.quick)
+            text = child.call(f"benchmarks.{name}:measure", args.quick, limit=_LONGEST)
         except child.Failed as error:
             failures += 1
             print(f"Not measured: {error}\n{error.log}", flush=True)

@@ -1,7 +1,7 @@
 """A long seeded sweep of an open fleet's schedules, and a short one with each safeguard taken out."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from unittest import mock
@@ -26,7 +26,7 @@ def _without(safeguard: str, seed: int) -> Outcome:
         return run_open_schedule(seed)
 
 
-def flawed(runs: list[Outcome], flaw: str) -> object:
+def _flawed(runs: list[Outcome], flaw: str) -> object:
     seeds = [str(seed) for seed, run in enumerate(runs) if flaw in run.flaws]
     return f"{len(seeds)}, first at seeds {', '.join(seeds[:_SEEDS_SHOWN])}" if seeds else 0
 
@@ -40,10 +40,15 @@ def measure(quick: bool) -> str:
         }
         for name in _SAFEGUARDS:
             columns[name] = list(pool.map(partial(_without, name), range(_QUICK if quick else _BROKEN)))
+    return summary(columns, FLAWS)
+
+
+def summary(columns: dict[str, list[Outcome]], flaws: Sequence[str]) -> str:
+    """What happened in each column's schedules, and how many have each flaw."""
     events = [sum((run.events for run in runs), Counter()) for runs in columns.values()]
     lines = [("schedules", *map(len, columns.values()))]
     lines += [(event, *(counts[event] for counts in events)) for event in sorted(events[0])]
     lines += [
-        (f"a schedule that {flaw}", *(flawed(runs, flaw) for runs in columns.values())) for flaw in FLAWS
+        (f"a schedule that {flaw}", *(_flawed(runs, flaw) for runs in columns.values())) for flaw in flaws
     ]
     return tables.table(("", *columns), lines)

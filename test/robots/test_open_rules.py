@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from benchmarks.open_schedules import LEASE
-from benchmarks.open_sites import Site
+from benchmarks.site_schedules import Site
 from gne_ros import Faults, InputError, load
 from gne_ros.protocol.membership.wishes import Wishes
 from gne_ros.protocol.messages import Equilibrium, Lease, Occupancy

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from benchmarks.open_sites import Site, run_site_schedule
+from benchmarks.site_schedules import Site, run_site_schedule
 from gne_ros.robots.open_handover import OpenHandover
 
 

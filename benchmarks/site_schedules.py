@@ -26,6 +26,12 @@ from gne_ros.robots.open_site_limit import Errand, OpenSiteLimit
 from gne_ros.simulation.open_network import OpenVirtualFleet
 
 MAX_POWER, FIRST_LIMIT, SLOT_LENGTH = 100.0, 150.0, 4.0
+FLAWS = OVER_LIMIT, UNCOMMITTED, UNFINISHED_CUT, POWER_UNUSED = (
+    "passes the limit in force",
+    "does not end committed to the last limit",
+    "does not end the handover of a cut",
+    "ends with power unused",
+)
 _LIMITS, _WANTED = (70.0, 220.0), (20.0, 220.0)
 _ORDER_WAIT = 1.0  # seconds. Shorter than a charger's time-out, so that it hides nothing
 _DRIFT = 0.08
@@ -391,7 +397,7 @@ class Site:
         self.highest = max(self.highest, total / self.allowed)
         self.outcome.events["sums judged"] += 1
         if total > self.allowed:
-            self.outcome.flaws["passes the limit in force"] += 1
+            self.outcome.flaws[OVER_LIMIT] += 1
 
     def _committed(self) -> float:
         return float(self._view.bounds.max()) if self._view else FIRST_LIMIT
@@ -413,14 +419,14 @@ class Site:
             return ""  # the cut is below what is held for the absent
         members = {occupant.name for occupant in seats if not occupant.rule}
         if states != {State.CONVERGED} or members != machines.keys() or self._committed() != self.limit:
-            return "does not end committed to the last limit"
+            return UNCOMMITTED
         if held < self.limit < self.allowed:
-            return "does not end the handover of a cut"
+            return UNFINISHED_CUT
         plans = (self._latched[name][Equilibrium].x for name in whole)
         slots = (self.bridges[name].handover.slot % self.slots for name in whole)
         wanted = sum(plan[slot] for plan, slot in zip(plans, slots, strict=True))
         drawn = sum(self.chargers[name].watts for name in whole)
-        return "ends with power unused" * bool(drawn < min(wanted, self.limit - held) - _UNUSED)
+        return POWER_UNUSED if drawn < min(wanted, self.limit - held) - _UNUSED else ""
 
 
 def run_site_schedule(seed: int) -> Outcome:
