@@ -331,6 +331,14 @@ def test_damaged_memories_never_loosen_the_bound(lost, goes_on):
     assert site.shows("a")[0] == (State.CONVERGED if goes_on else State.STALLED)
 
 
+def test_a_player_that_releases_falls_back_when_it_restarts_on_a_damaged_memory():
+    site = running(absent="release")
+    site.cut("d")
+    site.disks["d"] = Memory(1, lost=True)
+    site.start("d")
+    assert site.wait(0.1).decisions("abcd") == pytest.approx([25, 25, 25, 0], abs=1e-3)
+
+
 def test_a_player_that_cannot_write_refuses_bounds_and_is_absent_until_it_can():
     class Disks(dict):
         full = False

@@ -25,7 +25,7 @@ class Acting:
         self._nothing = (0.0,) * len(config.constraints)
         self.use, self.ticket, self.settled = memory.acting or self._nothing, session, memory.settled
         self.epoch = self.made_way = 0  # the commit that it has published; the last that it has made way for
-        self.is_leased = bool(self.fallback and memory.view)  # at a start: the run before may have been
+        self.is_leased = bool(self.fallback and (memory.view or memory.lost))  # the run before may have been
         self._rosters: set[frozenset[str]] = set()  # that may have become the members without its knowing
         self._mark = memory.view.mark if memory.view else None
 
