@@ -1,5 +1,6 @@
 # make demo         run the paper's game as 20 player processes and a monitor
-# make test         run the tests, but for those of the next three targets
+# make test         run the tests, but for those of the next four targets
+# make test-faults  run the seeded fault schedules, and real fleets whose players are killed
 # make hil          run the tests with simulated robots
 # make test-network run the tests between network namespaces
 # make test-install build a wheel of the last commit, install it elsewhere and run it
@@ -13,7 +14,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL = -e ".[test,lint]"
-TESTS = test --ignore=test/hil --ignore=test/network --ignore=test/install/test_installed.py
+SUITE = test --ignore=test/hil --ignore=test/network --ignore=test/install/test_installed.py
+TESTS = $(SUITE) -m 'not faults'
 JOBS = 2
 
 BIN = $(VENV)/bin
@@ -23,7 +25,7 @@ AS_ON_UBUNTU = INSTALL='-e ".[test]" -c requirements/ubuntu-24.04.txt'
 # The ROS 2 wheels set the library path once for a process and its children; each environment needs its own.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test hil bench lint schema test-network test-install test-jazzy test-oldest
+.PHONY: setup demo test hil bench lint schema test-faults test-network test-install test-jazzy test-oldest
 
 setup:
 	@sh scripts/setup-venv "$(PYTHON)" "$(VENV)" $(INSTALL)
@@ -49,6 +51,9 @@ lint: setup
 schema: setup
 	$(BIN)/python -m gne_ros.scenario.schema > config/scenario.schema.json
 
+test-faults:
+	$(MAKE) test TESTS="$(SUITE) -m faults"
+
 test-network:
 	$(MAKE) test TESTS=test/network
 
@@ -59,4 +64,4 @@ test-jazzy:
 	GNE_ROS_DISTRO=jazzy $(MAKE) test VENV=.venv-jazzy $(AS_ON_UBUNTU) TESTS="$(NODE_TESTS)"
 
 test-oldest:
-	$(MAKE) test VENV=.venv-oldest $(AS_ON_UBUNTU) TESTS="$(TESTS) $(addprefix --ignore=,$(NODE_TESTS) test/install)"
+	$(MAKE) test VENV=.venv-oldest $(AS_ON_UBUNTU) TESTS="$(SUITE) $(addprefix --ignore=,$(NODE_TESTS) test/install)"

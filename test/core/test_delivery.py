@@ -29,6 +29,7 @@ def calm():
     return simulate(PAPER, LINKS)
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize(("loss", "most"), [(0.01, 1.5), (0.05, 2), (0.2, 3.5)])
 def test_loss_costs_little_time_and_changes_no_bit(calm, loss, most):
     rough = simulate(PAPER, replace(LINKS, loss=loss))
@@ -73,6 +74,7 @@ def test_long_messages_get_through_unchanged(faults):
     assert rough.bytes <= 5 * whole.bytes
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("seed", range(3))
 def test_long_messages_outlast_restarts_partitions_and_changes(seed):
     game = charging.random_game(4, 24)

@@ -9,6 +9,8 @@ from benchmarks.live_schedules import raises, run_live_schedule
 from gne_ros.protocol.ledger import Ledger
 from gne_ros.protocol.terms import Terms
 
+pytestmark = pytest.mark.faults
+
 CALM = [seed for seed in range(12) if not raises(seed)]
 RAISING = [seed for seed in range(24) if raises(seed)]
 judged = cache(run_live_schedule)

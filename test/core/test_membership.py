@@ -446,11 +446,13 @@ def test_schedules(seed):
     assert not run_open_schedule(seed).flaws
 
 
+@pytest.mark.faults
 def test_the_schedules_fail_without_the_majority_rule(monkeypatch):
     monkeypatch.setattr(agreement, "is_majority", lambda count, voters: count > 0)
     assert any("has two fleets" in run_open_schedule(seed).flaws for seed in range(20))
 
 
+@pytest.mark.faults
 def test_the_schedules_fail_without_the_margin(monkeypatch):
     monkeypatch.setattr(peers, "MARGIN", 0)
-    assert any("counts on capacity twice" in run_open_schedule(seed).flaws for seed in range(60))
+    assert any("counts on capacity twice" in run_open_schedule(seed).flaws for seed in range(17, 80))

@@ -48,6 +48,7 @@ class Fleet(VirtualFleet):
         return " ".join(machine.status().detail for machine in self.machines.values())
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("seed", range(0, 2000, 67))
 def test_fault_schedules_end_in_the_right_commit(seed):
     outcome = run_schedule(seed)
@@ -62,6 +63,7 @@ def test_the_fleet_takes_the_rounds_that_solve_does(name):
     assert distance(flat(together), flat(alone)) < 1e-9
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("seed", range(8))
 def test_faults_change_when_a_solve_ends_but_not_how(seed):
     game = random_game(seed, most_players=5).game()
@@ -92,6 +94,7 @@ class Gathering(Fleet):
         super()._ring(name, due)
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("seed", range(8))
 def test_messages_may_be_gathered_through_faults_and_restarts(seed):
     draw = random_game(8 * seed, most_players=6)
@@ -175,6 +178,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("cause", MISTAKES)
 @pytest.mark.parametrize("when", ["from the start", "after a commit"])
 def test_a_mistake_in_one_file_is_named_and_can_be_mended(cause, when):
@@ -199,6 +203,7 @@ def test_a_wrong_size_for_a_neighbour_is_named():
     assert "sizes differ" in fleet.machines["a"].status().detail
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("joins_at", [0.0, 0.03, 5.0])
 def test_two_nodes_with_one_name_are_named(joins_at):
     fleet = Fleet(loss=0.05)

@@ -34,6 +34,7 @@ def committers(fleet, epoch):
     return {commit.sender for commit in fleet.commits() if commit.epoch == epoch}
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("place", [0, 2])
 def test_a_cost_that_raises_in_its_last_calls_leaves_all_committed_or_none(place):
     def cut_to_70(gradient):

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 from rig import distance, gne, shared, sharing
@@ -13,6 +14,8 @@ from gne_ros import msg
 from gne_ros.msg import PlayerStatus as Status
 from gne_ros.nodes import wire
 from gne_ros.record import reader
+
+pytestmark = pytest.mark.faults
 
 
 def test_a_silent_player_is_named_everywhere_and_the_fleet_goes_on_when_it_returns(rig):

@@ -6,6 +6,8 @@ from rig import distance
 from gne_ros import Box, Constraint, Game, Player, QuadraticCost
 from gne_ros.msg import PlayerStatus as Status
 
+pytestmark = pytest.mark.faults
+
 WISHES = {"a": 70, "b": 75, "c": 80, "d": 85}
 
 

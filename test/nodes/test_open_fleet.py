@@ -10,6 +10,8 @@ from gne_ros.nodes import wire
 from gne_ros.protocol.messages import State
 from gne_ros.scenario.split import split
 
+pytestmark = pytest.mark.faults
+
 
 def scenario(folder, names, absent, bound=100):
     player = "size: 1, cost: {type: quadratic, Q: 1, c: -60}, set: {type: box, lower: 0}, uses: {power: 1}"

@@ -9,6 +9,8 @@ from gne_ros import load
 from gne_ros.record.reader import read
 from gne_ros.scenario.split import split
 
+pytestmark = pytest.mark.faults
+
 
 def scenario(folder, names, bound=100, least=0):
     player = f"size: 1, cost: {{type: quadratic, Q: 1, c: -60}}, set: {{type: box, lower: {least}}}"

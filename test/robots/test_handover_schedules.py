@@ -10,6 +10,8 @@ from virtual_site import FAULTS_END, MAX_POWER, SLOTS, Overload, play, random_si
 from gne_ros.robots.handover import Handover
 from gne_ros.robots.site_limit import SiteLimit
 
+pytestmark = pytest.mark.faults
+
 SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 8)))
 REBOOT_SEEDS = range(int(os.environ.get("GNE_SCHEDULES", 3)))
 

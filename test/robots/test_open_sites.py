@@ -7,6 +7,8 @@ import pytest
 from benchmarks.site_schedules import Site, run_site_schedule
 from gne_ros.robots.open_handover import OpenHandover
 
+pytestmark = pytest.mark.faults
+
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GNE_SCHEDULES", 6))))
 def test_the_limit_holds_and_the_power_is_used(seed):
@@ -44,7 +46,7 @@ class Unleased(OpenHandover):
         return super().poll()
 
 
-@pytest.mark.parametrize(("kind", "first"), [(Unanswered, 0), (Forgetful, 9), (Hasty, 42), (Unleased, 107)])
+@pytest.mark.parametrize(("kind", "first"), [(Unanswered, 0), (Forgetful, 9), (Hasty, 116), (Unleased, 107)])
 def test_the_limit_is_passed_without_any_one_rule(kind, first):
     """`first` is a seed that shows it today. The search goes on from there."""
     flaws = (Site(seed, kind).run().flaws for seed in range(first, first + 300))
