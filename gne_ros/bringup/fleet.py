@@ -18,7 +18,8 @@ from gne_ros.game.arrays import vector
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
 from gne_ros.nodes import require_ros
-from gne_ros.protocol.messages import Absentee, Equilibrium, State
+from gne_ros.protocol.membership.telling import REFUSED
+from gne_ros.protocol.messages import Absentee, Equilibrium, PlayerStatus, State
 from gne_ros.scenario.load import load
 from gne_ros.scenario.split import split
 
@@ -165,13 +166,14 @@ class Fleet:
 
     def _has_followed(self, members: list[str]) -> bool:
         """Whether those that run are the members and have committed, or have been turned away."""
+        heard = self._probe.members
 
         def is_settled(name: str, robot: "Robot") -> bool:
             own, status = robot.equilibrium, robot.status
             if name in self._away or not status:
                 return name in self._away and name not in members
             if name not in members:
-                return status.state == State.STALLED or status.state > State.CONVERGED
+                return bool(heard and is_turned_away(status, heard.game))
             return bool(own and (status.state, status.epoch) == (State.CONVERGED, own.epoch))
 
         return {*members} <= self.robots.keys() and all(is_settled(*each) for each in self.robots.items())
@@ -366,6 +368,11 @@ class Fleet:
             return taken()
 
         self.wait_until(attempt, what)
+
+
+def is_turned_away(status: PlayerStatus, game: str) -> bool:
+    """Of one that is no member. Being stalled does not show that: any is, until it has heard the members."""
+    return status.game != game or status.detail.startswith(REFUSED) or status.state == State.FAILED
 
 
 def _game(scenario: Game | AnyPath) -> Game:

@@ -20,10 +20,11 @@ from gne_ros import (
     simulate,
     solve,
 )
+from gne_ros.bringup.fleet import is_turned_away
 from gne_ros.cli import main
 from gne_ros.nodes.standing import open_standing
 from gne_ros.protocol.attendance import Away, Listener
-from gne_ros.protocol.messages import Lineup, Members, PlayerStatus
+from gne_ros.protocol.messages import Lineup, Members, PlayerStatus, State
 from gne_ros.protocol.open_observer import OpenObserver
 from gne_ros.simulation.open_network import OpenVirtualFleet
 
@@ -110,6 +111,23 @@ def test_a_late_observer_needs_only_what_is_latched_in_any_order(eventful, seed)
     for key in turns:
         late.receive(topics[key].pop(0))
     assert_final(late)
+
+
+def test_the_kit_waits_for_a_robot_that_returns_and_not_for_one_that_is_turned_away():
+    fleet = Watched(depot())
+    fleet.wait()
+    fleet.kill("d")
+    fleet.wait()
+    fleet.said.clear()
+    fleet.start("d")
+    fleet.wait()
+    fleet.join(depot("f", least={"f": 120}).player_config("f"))
+    fleet.join(depot("g").with_solver(tolerance=1e-3).player_config("g"))
+    fleet.wait()
+    game = fleet.observer.listener.members.game
+    statuses = [said for said in fleet.said if isinstance(said, PlayerStatus)]
+    assert State.STALLED in {status.state for status in statuses if status.sender == "d"}
+    assert {status.sender for status in statuses if is_turned_away(status, game)} == {"f", "g"}
 
 
 def test_a_lost_majority_stalls_the_fleet_and_names_the_silent():

@@ -93,5 +93,5 @@ def test_a_formation_goes_on_without_a_robot_which_drives_home(start_fleet, tmp_
     commit = fleet.wait_for_commit()
     assert {name: own.x[0] for name, own in commit.items()} == pytest.approx({"a": -2, "b": -1}, abs=0.01)
     fleet.restart("c", "player")
+    assert list(fleet.wait_for_commit()) == ["a", "b", "c"]
     stand_at(a=-1, b=0, c=1)
-    assert fleet.members == ["a", "b", "c"]
