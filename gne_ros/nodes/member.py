@@ -19,7 +19,7 @@ from gne_ros.protocol.membership.peers import LINGER
 from gne_ros.protocol.membership.records import Hello, Memory
 from gne_ros.protocol.messages import Equilibrium, Incoming, Lease, Lineup, Members, Occupancy
 from gne_ros.protocol.pieces import FITS
-from gne_ros.record.memory import MemoryFile, memory_path
+from gne_ros.record.memory import MemoryFile, memory_path, recalled
 from gne_ros.scenario.topics import LARGE_PRESENCE, LEASE, LINEUP, MEMBERS, OCCUPANCY, PRESENCE, REMOVE
 
 _OWN_HELLOS = 16  # that are known by their bytes when they come back
@@ -38,6 +38,8 @@ class MemberNode(PlayerNode):
         super().__init__(config, fleet, **keywords)
         for note in self._file.notes:
             self.get_logger().error(wire.text(note))
+        if kept := recalled(self._memory, config):
+            self.get_logger().info(wire.text(f"going on from {self._file.path}, with {kept}"))
 
     def _new_machine(self) -> Any:
         return Member(self.config, self._session, time.monotonic(), self._memory, self._keep)

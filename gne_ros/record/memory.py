@@ -12,11 +12,14 @@ from typing import IO, Any
 import numpy as np
 
 from gne_ros.game.errors import InputError
+from gne_ros.game.fleet import natural
 from gne_ros.game.views import PlayerConfig
+from gne_ros.protocol.attendance import amounts, listed
 from gne_ros.protocol.ledger import is_sound_ledger
 from gne_ros.protocol.membership import codec
 from gne_ros.protocol.membership.member import Unwritable
 from gne_ros.protocol.membership.records import Memory
+from gne_ros.protocol.membership.wishes import Wishes
 
 VERSION = 1
 
@@ -24,6 +27,18 @@ VERSION = 1
 def memory_path(config: PlayerConfig, namespace: str) -> Path:
     folder = Path(os.path.expanduser(os.environ.get("ROS_HOME") or "~/.ros"), "gne_ros")
     return folder / namespace.strip("/") / config.player.name / f"{config.game_id}.json"
+
+
+def recalled(memory: Memory, config: PlayerConfig) -> str:
+    """In words, what takes the place of the scenario's players and bounds; empty if nothing does."""
+    wishes = Wishes(config, 0)
+    wishes.learn(memory.orders, 0.0)
+    rows = zip(config.constraints, wishes.bounds(), strict=True)
+    parts = {
+        "the members": listed(sorted(memory.view.members if memory.view else (), key=natural)),
+        "the live bounds": amounts({row.name: bound for row, bound in rows if bound != row.bound}),
+    }
+    return "; ".join(f"{heading} {text}" for heading, text in parts.items() if text)
 
 
 def _checksum(content: Any) -> str:

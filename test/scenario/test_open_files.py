@@ -10,7 +10,7 @@ import pytest
 from gne_ros import Faults, InputError, load, save
 from gne_ros.protocol.membership.member import Member, Unwritable
 from gne_ros.protocol.membership.records import Memory
-from gne_ros.record.memory import MemoryFile, memory_path
+from gne_ros.record.memory import MemoryFile, memory_path, recalled
 from gne_ros.scenario.parts import load_monitor, load_player
 from gne_ros.scenario.split import split
 from gne_ros.simulation.open_network import OpenVirtualFleet
@@ -136,6 +136,8 @@ def test_a_memory_of_version_1_opens(kept):
     )
     member = Member(config, 1, 0.0, memory, lambda memory: None)
     assert member.view == memory.view
+    assert recalled(memory, config) == "the members a, b; the live bounds power 60"
+    assert recalled(Memory(1), config) == ""
 
 
 @pytest.mark.parametrize(("call", "passes"), [("fsync", 0), ("replace", 0), ("fsync", 1)])
