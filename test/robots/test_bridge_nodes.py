@@ -50,6 +50,13 @@ def test_slots_follow_simulated_time_and_a_hopeless_need_is_reported(bench):
     rig.wait(lambda: "missed its deadline" in rig.report())
 
 
+def test_a_bridge_that_has_had_no_commit_does_not_say_that_one_stands(bench):
+    rig = bench(CHARGING, ["-p", "autostart:=false"])
+    rig.players[0].trigger_configure()
+    rig.wait(lambda: "the player is paused" in rig.report())
+    assert "the player is paused; no commit stands" in rig.report()
+
+
 def test_formation_refuses_other_frames_and_nan_and_the_monitor_draws_it(bench):
     robots = {name: {"position": [0, 0], "goal": [x, 0], "travel": 0} for name, x in (("a", -5), ("b", 5))}
     rig = bench({"type": "formation", "range": 2, "robots": robots}, monitor=True)

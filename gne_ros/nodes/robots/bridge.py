@@ -136,7 +136,8 @@ class Bridge(RoamingNode):
         status = self.link.status
         if self.link.refusal:
             yield ERROR, f"the player refuses our data: {self.link.refusal}"
-        stands = "no commit stands" if self.released else "the last commit stands"
+        has_commit = self.link.equilibrium and not self.released
+        stands = "the last commit stands" if has_commit else "no commit stands"
         if self.released:
             yield WARN, "its lease has ended: keeping to the fallback until it is in a commit again"
         if not self.link.connected:
