@@ -20,6 +20,7 @@ from gne_ros.simulation.outcome import Simulated, patience
 
 _CALM = 2  # leases without news, by which every silence has been noticed and every refusal thought over
 _LEAST_STEP = 0.25  # virtual seconds between looks at the fleet
+_MOST_LEASES = 10**4  # in the window: each takes some 10 ms to simulate for four players
 _MOST_LINEUPS = 50  # after the window: under lasting faults the members may never come to rest
 
 
@@ -40,6 +41,10 @@ class OpenSimulated(Simulated):
 
 def simulate_open(game: Game, faults: Faults) -> OpenSimulated:
     """The faults' window opens when the first solve has ended, or stands still."""
+    assert game.fleet
+    if faults.window > (longest := _MOST_LEASES * game.fleet.lease):
+        cause = f"must be at most {_MOST_LEASES:,} leases, {longest:g} s, as every hello is simulated"
+        raise InputError(f"{cause}. For faults that never end, leave it out", "duration")
     joiners, leavers, dying = _cast(game, faults)
     trial = _Trial(_founded_without(game, joiners), faults, joiners)
     fleet, observer = trial.fleet, trial.observer

@@ -239,6 +239,7 @@ def test_the_command_prints_who_is_left(tmp_path, capsys):
         (None, ["--deaths", "1"], "--deaths: this fleet's roster is fixed"),
         (LEASE, ["--joins", "2", "--leaves", "2"], "--leaves: each join, leave and death befalls another"),
         (LEASE, ["--drift", "2"], "--drift: must be from 0 to 0.5"),
+        (LEASE, ["--loss", "0.1", "--duration", "1e9"], "--duration: must be at most 10,000 leases, 30000 s"),
     ],
 )
 def test_comings_and_goings_that_cannot_be_are_refused(tmp_path, capsys, lease, flags, words):
