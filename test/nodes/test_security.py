@@ -23,7 +23,7 @@ from gne_ros.nodes.robots.assembly import robot_nodes
 from gne_ros.nodes.robots.probe import Probe
 from gne_ros.nodes.spin import running
 from gne_ros.nodes.survey import SurveyNode
-from gne_ros.scenario.load import load
+from gne_ros.scenario.load import load, shipped
 from gne_ros.scenario.parts import load_monitor, load_player
 from gne_ros.scenario.robot import load_robot
 from gne_ros.scenario.split import split
@@ -168,6 +168,25 @@ def test_an_open_fleets_policy_grants_what_its_nodes_use_with_a_newcomer(tmp_pat
         assert not denied(rights["/site/monitor"], *watchers, survey)
         assert not denied(rights["/site/operator"], *watchers, survey, remover)
     survey.destroy_node(), remover.destroy_node()
+
+
+@pytest.mark.parametrize("scenario", ["charging", "formation"])
+def test_an_open_fleets_policy_grants_what_a_robots_nodes_use(tmp_path, monkeypatch, scenario):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    text = shipped()[scenario].read_text() + "fleet: {lease: 6, absent: release}\n"
+    (tmp_path / "open.yaml").write_text(text)
+    files = split(game := load(tmp_path / "open.yaml"), tmp_path / "files", secure_in="/site")
+    rights, robot, nodes = granted(files.policy), load_robot(files.players["robot_1"]), []
+
+    def build():
+        parts = ("player", "bridge", "simulator")
+        nodes.extend(robot_nodes([robot], parts, ["--ros-args", "-r", "__ns:=/site"]))
+        return nodes
+
+    with running(build), closing(Probe("/site", game.players, scenario, is_open=True)) as probe:
+        assert not denied(rights["/site/players/robot_1"], *nodes[:2])
+        assert not denied(rights["/site/drivers/robot_1"], nodes[2])
+        assert not denied(rights["/site/operator"], probe._node)
 
 
 def test_a_newcomer_changes_nobodys_rights_and_gets_no_more_than_a_member(tmp_path):
