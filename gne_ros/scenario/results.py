@@ -6,6 +6,7 @@ from pathlib import Path
 from gne_ros.game.arrays import Array, vector
 from gne_ros.game.errors import InputError
 from gne_ros.game.game import Game
+from gne_ros.protocol.attendance import listed
 from gne_ros.record import layout, reader
 from gne_ros.scenario.document import opened
 from gne_ros.scenario.keys import named
@@ -23,6 +24,13 @@ def load_result(path: Path, game: Game) -> tuple[dict[str, Array], dict[str, flo
     with opened(path) as top:
         decisions = top.take("decisions", named(VECTOR))
         multipliers = top.take("multipliers", named(NUMBER).optional({}))
+        if game.fleet and decisions.keys() != game.players.keys():
+            raise InputError(
+                f"these are of {listed(list(decisions)) or 'nobody'}, and the scenario has "
+                f"{listed(list(game.players))}. An open fleet's result can be checked only if nobody was "
+                "absent, against a scenario that lists just its members",
+                "decisions",
+            )
         _same_names(decisions, game.players, "player", "decisions")
         _same_names(
             multipliers, dict.fromkeys(row.name for row in game.constraints), "constraint", "multipliers"

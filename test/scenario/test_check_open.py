@@ -69,3 +69,11 @@ def test_fallbacks_against_the_rows(check, each, row, expected):
 def test_a_player_that_holds_may_make_up_for_the_fallbacks(check):
     each, holder = "absent: release, set: {type: box, lower: 0}", f"  z: {{{COST}}}\n"
     assert "fallbacks" not in warnings(check(each=each, row="equal: 30", holders=holder))
+
+
+@pytest.mark.parametrize("solved", ["ab", "abcd"])
+def test_a_result_of_other_members_is_refused_as_such(check, tmp_path, capsys, solved):
+    check()
+    (result := tmp_path / "result.json").write_text(json.dumps({"decisions": {n: [25, 25] for n in solved}}))
+    assert main(["check", str(tmp_path / "site.yaml"), "--result", str(result)]) == 2
+    assert f"these are of {', '.join(solved)}, and the scenario has a, b, c" in capsys.readouterr().err
