@@ -18,6 +18,7 @@ from gne_ros.record.writer import OpenRecorder
 from gne_ros.scenario.topics import LINEUP, MEMBERS
 
 _REVIEW = 0.05  # seconds for which news may wait for more
+_LOOK = 2.0  # seconds between looks at the ROS graph
 
 
 class OpenMonitorNode(MonitorNode):
@@ -28,12 +29,14 @@ class OpenMonitorNode(MonitorNode):
     _observes, _records = OpenObserver, OpenRecorder
     _attendance = Attendance()
     _noted: object = (_attendance, ())
-    _has_ended = False
+    _has_ended = _is_deserted = False
 
     def _join(self) -> None:
         self._listened: set[str] = set()
         super()._join()
         self._roll_alarm = Alarm(self, self._call_roll)
+        self._graph_alarm = Alarm(self, self._look)
+        self._graph_alarm.set(time.monotonic() + _LOOK)
         for kind, topic in ((msg.Members, MEMBERS), (msg.Lineup, LINEUP)):
             self.create_subscription(kind, f"gne/{topic}", self._hear_of_fleet, wire.FLEET_READER)
 
@@ -72,6 +75,19 @@ class OpenMonitorNode(MonitorNode):
         if self.standing != self._ending:
             self._announce(self._ending)
 
+    def _look(self) -> None:
+        """Survivors tell of a death. If there are none, only the ROS graph does."""
+        self._graph_alarm.set(time.monotonic() + _LOOK)
+        players = self.observer.players
+        was_heard = self.observer.statuses.keys() & {*players}
+        if was_heard and not any(self.count_publishers(f"{name}/gne/status") for name in players):
+            if not self._is_deserted:
+                self._announce(Standing("stalled", tuple(players), "no member's node is found"))
+            self._is_deserted = True
+        elif self._is_deserted:
+            self._is_deserted = False
+            (self._finish if self.observer.ended else self._review)()
+
     def _stands(self, silent: set[str]) -> Standing:
         observer = self.observer
         statuses = observer.statuses  # one that waits or agrees speaks only when it has news
@@ -81,8 +97,9 @@ class OpenMonitorNode(MonitorNode):
         return open_standing(observer.players, statuses, solvers, observer.newcomers)
 
     def _announce(self, current: Standing) -> None:
-        super()._announce(current)
-        self._roll_alarm.set(time.monotonic() + _REVIEW)
+        if not self._is_deserted:
+            super()._announce(current)
+            self._roll_alarm.set(time.monotonic() + _REVIEW)
 
     def _call_roll(self, may_end: bool = True) -> None:
         """Log and record who is there, if that is news."""

@@ -88,11 +88,13 @@ class Bench:
             node.rejoin()
             self._executor.add_node(node)
 
+    def kill(self, node):
+        self._remove(node)
+        node.destroy_node()
+        node.destroy_node, node.depart = lambda: None, lambda: False  # `running` still lists it
+
     def restart_bridge(self, k):
-        old = self.bridges[k]
-        self._remove(old)
-        old.destroy_node()
-        old.destroy_node = lambda: None  # `running` still lists it
+        self.kill(self.bridges[k])
         (self.bridges[k],) = robot_nodes([self._robots[k]], ("bridge",), self._ros_args)
         self._executor.add_node(self.bridges[k])
         self._stack.callback(self.bridges[k].destroy_node)

@@ -79,7 +79,9 @@ def test_formation_refuses_other_frames_and_nan_and_the_monitor_draws_it(bench):
     assert goals[-1].pose.orientation.z == pytest.approx(1)
 
 
-def test_the_markers_of_a_robot_that_leaves_are_erased(bench, monkeypatch, tmp_path):
+def test_the_monitor_erases_a_robot_that_leaves_and_notices_the_death_of_the_last(
+    bench, monkeypatch, tmp_path
+):
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
     monkeypatch.setattr("gne_ros.protocol.membership.obstacles.FOUNDING_WAIT", 0.5)
     robots = {name: {"position": [x, 0], "goal": [x, 0]} for name, x in (("a", 0), ("b", 1))}
@@ -93,6 +95,10 @@ def test_the_markers_of_a_robot_that_leaves_are_erased(bench, monkeypatch, tmp_p
     rig.players[1].trigger_deactivate()
     rig.wait(lambda: marked(Marker.ADD) == ["goals", "names"])
     assert marked(Marker.DELETE) == ["goals", "links", "names"]
+
+    rig.kill(rig.players[0])
+    rig.wait(lambda: rig.monitor.standing.status == "stalled")
+    assert rig.monitor.standing.waiting_for == ("a",)
 
 
 @pytest.mark.parametrize(
