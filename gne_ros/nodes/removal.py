@@ -45,7 +45,7 @@ class RemovalNode(Node):
         if members and self._gone in (*members.members, *(absentee.name for absentee in members.absent)):
             if not self.was_listed:
                 self.was_listed, self.trouble = True, "no member answers"
-            self._ask([name for name in members.members if name != self._gone], now)
+            self._ask([name for name in members.members if name != self._gone] or [self._gone], now)
         elif members and (self.was_listed or now >= min(self._first_heard + _SETTLE, self._deadline)):
             self.trouble = ""
         self.complete = not self.trouble or now >= self._deadline

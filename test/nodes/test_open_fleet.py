@@ -1,12 +1,17 @@
 """Four equal players that each want 60 share 100, on real nodes."""
 
 import signal
+from functools import partial
 
 import pytest
-from rig import gne
+from rclpy.task import Future
+from rig import gne, wait_for
 
 from gne_ros import load, msg
 from gne_ros.nodes import wire
+from gne_ros.nodes.player import player_nodes
+from gne_ros.nodes.removal import RemovalNode
+from gne_ros.nodes.spin import running
 from gne_ros.protocol.messages import State
 from gne_ros.scenario.split import split
 
@@ -89,3 +94,17 @@ def test_a_death_a_cut_a_removal_and_a_power_cut_with_hold(started):
     committed(fleet, "abcd", 15)
     assert fleet.commits["a"][-1].epoch > before
     assert all(own.x[0] <= 20.001 for name in "abcd" for own in fleet.commits[name])
+
+
+def test_the_only_member_refuses_its_own_removal(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    monkeypatch.setattr("gne_ros.protocol.membership.obstacles.FOUNDING_WAIT", 0)
+    config, nodes = scenario(tmp_path, "a", "hold").player_config("a"), []
+
+    def build():
+        nodes.extend([RemovalNode("/alone", "a", 90), *player_nodes([config], ["-r", "__ns:=/alone"])])
+        return nodes
+
+    with running(build) as executor:
+        turn = partial(executor.spin_until_future_complete, Future(), 0.1)
+        wait_for(lambda: "Stop it first" in nodes[0].trouble, "the refusal", turn)
