@@ -30,6 +30,7 @@ class OpenVirtualFleet(VirtualFleet):
         away: tuple[str, ...] = (),
     ) -> None:
         self.disks: dict[str, Memory] = {}
+        self._stopped: dict[Member, float] = {}  # when its process ends
         self.broken: set[tuple[str, str]] = set()  # links, from a sender to a receiver
         super().__init__(game, faults, on_output, away)
 
@@ -43,6 +44,7 @@ class OpenVirtualFleet(VirtualFleet):
         if member := self.machines.get(name):
             member.pause(self.clock(name))
             self.wake(name)
+            self._stopped.setdefault(member, self.now + LINGER)
             self.at(self.now + LINGER, lambda: self.kill(name) if self.machines.get(name) is member else None)
 
     def remove(self, name: str, through: str) -> None:
@@ -54,7 +56,8 @@ class OpenVirtualFleet(VirtualFleet):
         member, started = self.machines.pop(name), self._clock_offsets[name]
 
         def thaw() -> None:
-            if name not in self.machines and self._clock_offsets[name] == started:
+            has_ended = self.now >= self._stopped.get(member, inf)
+            if name not in self.machines and self._clock_offsets[name] == started and not has_ended:
                 self.machines[name], self._alarms[name] = member, inf
                 self._publish(name, member.tick(self.clock(name)))
 
