@@ -339,6 +339,34 @@ def test_a_player_that_releases_falls_back_when_it_restarts_on_a_damaged_memory(
     assert site.wait(0.1).decisions("abcd") == pytest.approx([25, 25, 25, 0], abs=1e-3)
 
 
+def test_a_player_that_has_lost_its_file_still_gives_way_before_another_takes_more():
+    site = running()
+    site.disks["d"] = Memory(1, lost=True)
+    site.start("d")
+    site.change("d", {"cost.c": -40})
+    site.said.clear()
+    site.wait().has("abcd", [30, 30, 30, 10])
+    assert site.heard(Equilibrium)[0].sender == "d"
+    assert not any(hello.standing.made_way and not hello.standing.acting for hello in site.heard(Hello, "d"))
+
+
+@pytest.mark.parametrize(("absent", "each"), [("hold", 25), ("release", 50)])
+def test_a_leave_just_after_a_death_is_no_second_death(absent, each):
+    site = running(absent=absent)
+    site.kill("d")
+    site.wait(0.5).leave("c")
+    site.wait().has("ab", each)
+    assert list(site.heard(Members, "a")[-1].members) == ["a", "b"]
+
+
+def test_a_leave_is_not_agreed_if_that_would_make_a_dead_member_indispensable():
+    site = running("abc", "release")
+    site.kill("c")
+    site.wait(0.5).leave("b")
+    site.wait().start("b")
+    site.wait().has("ab", 50)
+
+
 def test_a_player_that_cannot_write_refuses_bounds_and_is_absent_until_it_can():
     class Disks(dict):
         full = False
@@ -441,6 +469,7 @@ def test_hellos_survive_their_packing_and_mangled_ones_are_dropped():
     assert site.machines["b"].status().dropped > 200
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("seed", range(12))
 def test_schedules(seed):
     assert not run_open_schedule(seed).flaws

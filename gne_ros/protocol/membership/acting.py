@@ -49,7 +49,10 @@ class Acting:
             if self._mark and self._mark.is_rival(view.mark):  # its epochs are not those of that fleet
                 self.epoch = self.made_way = self.settled = 0
             self._mark, self._rosters = view.mark, set()
-            if self._name not in {*view.members, *view.absent} and not self.fallback:
+            seat = view.members.get(self._name) or view.absent.get(self._name)
+            if seat and seat.life != self._life:  # its file is lost, but its hardware may go on
+                self.use = seat.stance.use
+            elif not (seat or self.fallback):
                 self.use = self._nothing  # nothing is held for it
 
     def must_fall_back(self, view: View) -> bool:

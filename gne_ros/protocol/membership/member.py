@@ -15,6 +15,7 @@ each other: if two lead at once, that costs time and nothing else.
     leads, hears a quorum, and finds the game changed     makes a plan: who solves, reservations, bounds
     has a plan that names it                              solves that game, and reports its result
     leads, and those who stay have a plan without some    proposes a view with those absent, or removed
+    the same for one member, and a majority has the plan  likewise, if the last view was a commit
     leads, and all report one converged epoch             proposes a view that commits it
     leads, and a plan with newcomers comes to nothing     tries them one by one, and refuses who fails
     hears a proposal under the ballot that it promised    grants those it releases no more; accepts after that
@@ -36,10 +37,12 @@ Why it is safe:
 3. Releasing. A player acts on a commit only for a lease from sending a beat that more than half of the
    members have echoed. Each of those refuses to release it for a lease and a margin from hearing that beat,
    and any quorum has one of them. The members may have changed without its knowing, but only to a roster on
-   which it has reported, and it asks the same of each of those. So it falls back before anyone counts on it.
+   which it has reported, and it asks the same of each of those; or to such a roster less one player, and
+   majorities of those two overlap. So it falls back before anyone counts on it.
 4. Changing over. Nobody takes more until all who only give up have done so. So with one row, what is
    published never breaks it, until a cut takes effect. With several, a player that gives up one for another
    and is cut off before it hears of the commit overlaps with the rest, until their next commit holds both.
+   One that has lost its file goes by its last commit; if it never published that, it may overlap briefly.
 5. Bounds. They travel with every plan and view, and are on disk before the hello that votes. A leader plans
    only once it holds those of a quorum.
 

@@ -1,5 +1,5 @@
-"""What the leader wants: which game to solve next, and which view to propose. Nothing here bears on safety
-but what is reserved for those who go."""
+"""What the leader wants: which game to solve next, and which view to propose. Two things here bear on
+safety: what is reserved for those who go, and whose reports a view needs."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -7,6 +7,7 @@ from math import inf
 
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.membership.admission import Admission
+from gne_ros.protocol.membership.agreement import is_majority
 from gne_ros.protocol.membership.lineup import common
 from gne_ros.protocol.membership.peers import Clock, Peers
 from gne_ros.protocol.membership.records import (
@@ -76,10 +77,13 @@ class Planner:
     def proposal(self, now: Situation, plan: Plan) -> View | None:
         """For the plan that `plan` has just returned."""
         view, reports = now.view, self._reports(now, plan)
-        if len(reports) < len(plan.roster):
+        gone = view.members.keys() - plan.roster.keys()
+        # One that is stopped cannot stay to vote until another, who has just died, is missed.
+        is_single = view.is_commit and len(gone) == 1 and is_majority(len(reports), len(plan.roster))
+        if len(reports) < len(plan.roster) and not is_single:
             return None
         mark = replace(view.mark, number=view.mark.number + 1)
-        if {*view.members} - {*plan.roster} or {*view.absent} - {*plan.roster, *plan.absent}:
+        if gone or {*view.absent} - {*plan.roster, *plan.absent}:
             staying = {name: view.members[name] for name in plan.roster}
             return replace(
                 view, mark=mark, members=staying, absent=plan.absent, is_commit=False, plan=plan.serial
