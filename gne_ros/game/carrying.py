@@ -23,7 +23,7 @@ from gne_ros.game.totals import Relayed
 
 _PARALLEL = 0.1  # the part of a row's response that the totals must explain, for them to carry any of it
 _SLIGHT = 0.05  # of a row's largest weight
-_FACED = 0.1  # of its give counts for a player whose set is no box, since a face closes whole directions
+_FACED = 0.5  # of its give counts for a player whose set is no box, since a face closes whole directions
 _DIGITS = 4  # that are kept of a weight, so that machines agree on it
 _MOST_WEIGHTS = 5e7  # players times rows times entries; beyond, they would fill the memory of `solve`
 

@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 
 from gne_ros.game.arrays import EMPTY, Array, Indices
 from gne_ros.game.black_box import BlackBox
-from gne_ros.game.constraints import Constraint, price_floors, signs
+from gne_ros.game.constraints import Constraint, price_floors, signs, stated
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.damping import Damping
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
+from gne_ros.game.responses import Responses
 from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
 from gne_ros.game.totals import Total
 
@@ -104,7 +105,7 @@ class Group(ABC):
         come last in `players`.
         """
         self.players, self.shares = players, shares
-        self.price_floors = price_floors(constraints)
+        self.price_floors, self.stated = price_floors(constraints), stated(constraints)
         self.degree = np.array([[float(len(edges))] for edges in weights])
         self.weighted_degree = np.array([[float(sum(edges))] for edges in weights])
         self.keeps: Any = True  # for each player and row, whether it keeps the price
@@ -118,9 +119,12 @@ class Group(ABC):
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
         self.diagonal = np.concatenate([_diagonal(player) for player in players])
         self.boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
+        # The gradient of such a part seems to fall, though the hidden price restores what it lacks.
+        self.bent = np.repeat([_is_bent(player) for player in players], self.sizes)
         self._plain: Group | None = None
         self._carries: Array | None = None
         self._take(blocks)
+        self.responses = None if self.stated.all() else Responses(self, _squared(blocks))
 
     def _take(self, blocks: Any) -> None:
         self._blocks, self._transposed, self._magnitudes = blocks, blocks.T, abs(blocks)
@@ -140,6 +144,7 @@ class Group(ABC):
         self._plain, count = copy(self), self.shares.shape[1]
         self._take(mean := (use + pull) / 2 - pull * (use * pull < 0))
         self._blocks, self._transposed, self._carries = use, pull.T, carries
+        self.responses = Responses(self, _squared(mean), use * pull * (use * pull < 0))
         self.members = [
             m._replace(A=mean[m.line * count : (m.line + 1) * count, m.span] @ np.eye(m.player.size))
             for m in self.members
@@ -150,8 +155,12 @@ class Group(ABC):
         """For the rows as they were stated, whatever part of them the estimates carry."""
         return self._plain or self
 
-    def repriced(self, lam: Array, new: Array) -> Array:
-        """The multipliers with `new` prices for the game's rows, and the same force on the estimates."""
+    def shifted(self, lam: Array, prices: Array, shift: Array) -> Array:
+        """The multipliers after a shift from the sampled `prices`, with the same force on the estimates.
+
+        Those that have crept as far since stay.
+        """
+        new = np.where(shift * (prices + shift - lam) > 0, prices + shift, lam)
         if self._carries is None:
             return new
         stated = len(self._carries)
@@ -219,6 +228,20 @@ class Group(ABC):
         merged[self._rows_used] = merge.reduceat(values, self._row_starts)
         return merged
 
+    def response(
+        self, give: Array, inverses: Sequence[Array], h: Array, allowance: Array
+    ) -> tuple[Array, Array]:
+        """The diagonal of `overlaps`, and the most allowances that a unit of each price moves an entry."""
+        entry, a = self.coefficients
+        moves = a * give[entry]
+        response, leverage = self.by_row(np.add, a * moves), np.abs(moves) / allowance[entry]
+        leverage = self.by_row(np.maximum, leverage)
+        for member, inverse in zip(self.members, inverses, strict=True):
+            moves = member.moves(inverse, h)
+            response += np.abs((moves * member.A).sum(1))
+            leverage = np.maximum(leverage, np.abs(moves).max(1) / allowance[member.span.start])
+        return response, leverage
+
     def overlaps(self, rows: Indices, give: Array, inverses: Sequence[Array]) -> Array:
         """A C A' for these rows, where C is `give`, or for each member its matrix."""
         entry, a = self.coefficients
@@ -268,6 +291,16 @@ class Group(ABC):
     @abstractmethod
     def laplacian(self, own: Array, heard: Array, weighted: bool) -> Array:
         """The sum over multiplier neighbours j of w_ij (own_i - heard_j); unweighted, w_ij is 1."""
+
+
+def _squared(blocks: Any) -> Any:
+    return blocks**2 if isinstance(blocks, np.ndarray) else blocks.power(2)
+
+
+def _is_bent(part: Player) -> bool:
+    """Whether a total has taken more than all of its curvature, which is then a coupling to itself."""
+    own = part.cost.coupling.get(part.name) if isinstance(part.cost, QuadraticCost) else None
+    return own is not None and bool(own.diagonal().any())
 
 
 def _diagonal(player: Player) -> Array:

@@ -67,7 +67,7 @@ class Iteration:
         self.verdict: Verdict | None = None  # the last to take effect
         self._coming: Verdict | None = None  # a verdict that waits for its round
         self._fault: UserCodeError | Overflow | None = None  # one that waits for the verdict
-        self._sample_round, self._reshaped = FIRST_SAMPLE, False
+        self._sample_round, self._settling, self._reshaped = FIRST_SAMPLE, 0, False
         if resume and resume.sample and resume.verdict:
             self.rule: Rule = copy(resume.rule)
             self.rule.group, (x, *rest) = group, resume.sample.iterate[:3]
@@ -157,7 +157,7 @@ class Iteration:
     def _observe(self, heard: Said, gradient: Array | None) -> None:
         """Settle the metric, and sample this round for the monitor or the survey if it is due."""
         surveyed = self.round == self._sample_round
-        settling = self.round <= (0 if self.verdict else FIRST_SAMPLE)
+        settling = self.round == self._settling if self.verdict else self.round <= FIRST_SAMPLE
         logged = self._logging and is_logged(self.round) and self.round <= self.solver.max_rounds
         if not (surveyed or settling or logged):
             return
@@ -165,7 +165,8 @@ class Iteration:
         gradient = self._gradient(rule.x, heard.x) if gradient is None else gradient
         force = np.abs(gradient) + group.gross_pull(np.abs(rule.lam))
         if surveyed or settling:
-            net = gradient + group.pull(rule.lam)
+            net, may_relay = gradient + group.pull(rule.lam), group.keeps is True and not self._noise
+            group.damping.on_tree = self.verdict.tuning.on_tree if self.verdict else may_relay
             metric = self._gauge.measure(metric, rule.x, force, net, heard, settled=not settling)
         if settling or not self._tuned:
             self._use(metric)
@@ -262,8 +263,8 @@ class Iteration:
             x, lam, *rest = self._history.mixed(jump.weights)
             rule.restart((sample.metric.step(x, 0 * x), np.maximum(group.price_floors, lam), *rest))
         self.rule = rule.jumped(jump, verdict.tuning, sample.iterate, verdict.prices)
-        if self.rule is not rule:
-            self._fallback = self.rule.iterate
+        if self.rule is not rule:  # the edge form, in which totals need damping at once
+            self._fallback, self._settling = self.rule.iterate, self.round if group.responses else 0
         self._diary.forget()
 
     def _plan(self, verdict: Verdict) -> None:

@@ -21,8 +21,8 @@ class Root:
 
     def __init__(self, solver: Solver, rows: Sequence[Constraint], fleet_size: int) -> None:
         self._solver, self._signs, self._floors = solver, signs(rows), price_floors(rows)
-        self.judge, self._tuner = Judge(solver, rows), Tuner(solver, self._floors, fleet_size)
-        self._sampled, self._size, self._stated = 0, 0.0, stated(rows)
+        self._sampled, self._size, self._stated, totals = 0, 0.0, stated(rows), not stated(rows).all()
+        self.judge, self._tuner = Judge(solver, rows), Tuner(solver, self._floors, fleet_size, totals)
 
     def decide(self, tally: Tally, sampled: int) -> Verdict:
         """The verdict on the whole fleet's tally of round `sampled`."""

@@ -60,20 +60,9 @@ class Sample:
             group.plain.use(x).sum(0),
             group.shares.sum(0),
             *group.prices(lam),
-            *self._response(metric.give, [program.inverse for _, program in metric.programs]),
-            *self._response(self.free, self.compliances),
+            *group.response(metric.give, [p.inverse for _, p in metric.programs], metric.h, self.allowance),
+            *group.response(self.free, self.compliances, metric.h, self.allowance),
         )
-
-    def _response(self, give: Array, inverses: list[Array]) -> tuple[Array, Array]:
-        group, (entry, a) = self.metric.group, self.metric.group.coefficients
-        moves = a * give[entry]
-        response, leverage = group.by_row(np.add, a * moves), np.abs(moves) / self.allowance[entry]
-        leverage = group.by_row(np.maximum, leverage)
-        for member, inverse in zip(group.members, inverses, strict=True):
-            moves = member.moves(inverse, self.metric.h)
-            response += np.abs((moves * member.A).sum(1))
-            leverage = np.maximum(leverage, np.abs(moves).max(1) / self.allowance[member.span.start])
-        return response, leverage
 
     def evidence(self, others: Array, last: Array, pushes: Sequence[Array], rows: Indices) -> Evidence:
         """Given the decisions heard, the last sample's x, the last pushes, and the rows to overlap."""

@@ -42,7 +42,7 @@ class Single(Group):
         super().__init__(parts, config.priced, np.hstack(blocks), shares[None], [weights])
         self.fleet_size, self.black_boxes, self._decision = config.fleet_size, [], where[player.name]
         most = np.concatenate([lowering.damping(part, totals) for part in parts])
-        self.damping = Damping(most, self.decided, self.lower, self.upper)
+        self.damping = Damping(most, self.decided, self.bent, self.lower, self.upper)
         self.members = [
             Member(part, where[part.name], 0, block, heard)
             for part, block in zip(parts, blocks, strict=True)

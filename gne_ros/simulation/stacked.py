@@ -54,7 +54,7 @@ class Stacked(Group):
         weights = [[edge["weight"] for edge in graph[name].values()] for name in order]
         super().__init__(players, self.priced, blocks, shares, weights)
         most = np.concatenate([lowering.damping(part, game.relays.common) for part in players])
-        self.damping = Damping(most, self.decided, self.lower, self.upper)
+        self.damping = Damping(most, self.decided, self.bent, self.lower, self.upper)
         own_parts = stack.own_parts(lowered)
         self._direct, self._effect, self._adds, self.c = stack.linear_part(lowered, own_parts)
         pulls = ((j, further_pull(p, game.relays.common)) for j, p in game.players.items() if totals)

@@ -36,23 +36,37 @@ def five(cost=CROWDED, bound=100, within=None, **settings):
     return Game(players, [Constraint("row", "max", bound)], **settings)
 
 
-def beside_its_spelled_out_form(kind, times):
+@pytest.mark.parametrize("kind", KINDS)
+def test_twenty_players_reach_the_spelled_out_games_equilibrium_in_twice_its_rounds(kind):
     seed = KINDS.index(kind)
-    drawn = draw(kind, seed, 20, ("ring", "path")[seed % 2])
+    drawn = draw(kind, seed, 20, ("ring", "path", "star")[seed % 3])
     (x, prices), result = drawn.equilibrium(), solve(drawn.game, max_rounds=1500)
     assert result.converged and flat(result) == pytest.approx(x, abs=1e-5)
     assert list(result.multipliers.values()) == pytest.approx(prices, abs=1e-3, rel=1e-5)
     assert list(result.use.values()) == pytest.approx(drawn.A @ flat(result), abs=1e-11)
-    assert result.rounds <= times * solve(drawn.spelled, max_rounds=result.rounds).rounds
+    assert result.rounds <= 2 * solve(drawn.spelled, max_rounds=result.rounds).rounds
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "following"])
-def test_twenty_players_reach_the_spelled_out_games_equilibrium_in_twice_its_rounds(kind):
-    beside_its_spelled_out_form(kind, 2)
+@pytest.mark.parametrize("graph", ["ring", "star"])
+def test_a_steep_price_finds_the_narrow_range_of_the_one_player_between_its_bounds(graph):
+    """Player k's slope is x - 0.5 + weight (sum - 18.5 - k / 2). So five take 4, and p4 is left with 0.5."""
+    weight, targets = 1e4, [18.5 + k / 2 for k in range(10)]
+    costs = [QuadraticCost(1 + weight, -0.5 - weight * target, {"load": weight}) for target in targets]
+    players = [Player(f"p{k}", 1, cost, Box(0, 4), adds={"load": 1}) for k, cost in enumerate(costs)]
+    result = solve(Game(players, multiplier_graph=graph), max_rounds=300)
+    assert result.converged and flat(result) == pytest.approx([0] * 4 + [0.5] + [4] * 5, abs=1e-5)
 
 
-def test_players_that_follow_each_other_and_little_else_take_up_to_three_times():
-    beside_its_spelled_out_form("following", 3)
+def test_a_large_player_whose_curvature_the_total_outweighs_is_not_taken_for_a_rotation():
+    """Q - E B is negative for the last, though the game is strongly monotone."""
+    sizes, weight, x = np.array([1.0, 1.0, 2.0]), 200.0, np.array([1.0, 2.0, 3.0])
+    J = weight * (np.outer(sizes, sizes) - np.diag(sizes**2))
+    J += np.eye(3) * (1 - np.linalg.eigvalsh(J)[0])
+    assert J[-1, -1] < weight * sizes[-1] ** 2
+    costs = [QuadraticCost(J[k, k], -J[k] @ x, {"load": weight * sizes[k]}) for k in range(3)]
+    game = Game([Player(f"p{k}", 1, cost, adds={"load": sizes[k]}) for k, cost in enumerate(costs)])
+    result = solve(game, max_rounds=200)
+    assert result.converged and flat(result) == pytest.approx(x, abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["one_sided", "several", "python", "steep_capped"])

@@ -34,8 +34,3 @@ def shifts(tally: Tally, residual: Residual, last: Array, floors: Array) -> Arra
     reach = np.divide(1, keen, where=keen > 0, out=np.where(excess > 0, 0, np.abs(prices)))
     stuck = ((prices - last) * excess > 0) & (reach * response > np.abs(excess)) | (response == 0)
     return np.maximum(stuck * np.sign(excess) * reach, floors - prices)
-
-
-def shifted(group: Group, lam: Array, prices: Array, shift: Array) -> Array:
-    """The multipliers after a shift from the sampled `prices`. Those that have crept as far since stay."""
-    return group.repriced(lam, np.where(shift * (prices + shift - lam) > 0, prices + shift, lam))

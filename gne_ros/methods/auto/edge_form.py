@@ -11,7 +11,6 @@ With `reflect`, F becomes 2 F(x) - F(previous x), which converges on every monot
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY, Array
-from gne_ros.methods.auto import dead_zone
 from gne_ros.methods.metric import Metric
 from gne_ros.methods.rule import Iterate, Rule
 from gne_ros.methods.survey import Jump, Said, Tuning
@@ -59,7 +58,7 @@ class EdgeForm(Rule):
         self.x, self.z, self._last_gradient = x, self.z + relax * traded, gradient
 
     def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
-        self.lam = dead_zone.shifted(self.group, self.lam, prices, jump.shift) * self.group.keeps
+        self.lam = self.group.shifted(self.lam, prices, jump.shift) * self.group.keeps
         self.z = self.z - jump.drift * self.group.keeps
         return self
 

@@ -43,7 +43,7 @@ class Diary:
 
     def _bending(self, metric: Metric, variance: Array | None) -> Array:
         points, gradients = zip(*self._trail, strict=True)
-        moves, changes = np.diff(points, axis=0), np.diff(gradients, axis=0)
+        moves, changes = np.diff([points, gradients], axis=1) * ~self._group.bent  # see Group.bent
         size = points[-1] ** 2 @ metric.h + gradients[-1] ** 2 @ (1 / metric.h)
         noise = size * (_RESOLVED_IN_CODE if self._group.black_boxes else _RESOLVED)
         noise += 0 if variance is None else 2 * np.sum(variance / metric.h)

@@ -15,6 +15,10 @@ class Stiffness:
         self.value = _PLAIN if self._auto else _TSENG if self._tseng else 1.0
         self.reflect, self.monotone, self._easings = False, True, _EASINGS
 
+    def begin(self, exact: bool) -> None:
+        """For a new metric. An `exact` step ends where a line of the tree form says that it will."""
+        self.value = self.value if self.reflect else 1.0 if exact else _PLAIN
+
     def follow(self, moved: float, aligned: float, changed: float, noise: float, turned: float) -> bool:
         """Take in `Habits.bending`. Returns whether steps got shorter."""
         if not moved > 0 or changed <= _RESOLVED * noise:

@@ -17,7 +17,6 @@ is an equilibrium. The delays void any guarantee, so the edge form takes over if
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.methods.auto import dead_zone
 from gne_ros.methods.auto.edge_form import EdgeForm
 from gne_ros.methods.metric import Metric
 from gne_ros.methods.rule import Iterate, Rule
@@ -29,22 +28,30 @@ _PACE = 0.8  # slopes are overstated by this, inverted, to leave a margin for th
 class TreeForm(Rule):
     """`z` holds three lines for each player: its subtree's, the fleet's, and the one that its parent counted.
 
-    A line is a for every row, then s for every row.
+    A line is a for every row, then s for every row. With totals s changes from round to round, and would
+    not mix in a jump. So the iterate then holds each line's excess at the player's own prices.
     """
 
     stages = (True,)
     z_parts = 4
     accelerated = True
 
+    @property
+    def iterate(self) -> Iterate:
+        z, rows = self.z, self.lam.shape[1]
+        return self.x, self.lam, z[..., :rows] - z[..., rows:] * self.lam if self.group.responses else z
+
     def restart(self, iterate: Iterate) -> None:
         self.x, self.lam, z = iterate
+        if z.ndim == 3 and self.group.responses:
+            z = np.concatenate([z + (s := self.z[..., z.shape[2] :]) * self.lam, s], axis=2)
         self.z = z if z.ndim == 3 else np.zeros((3, len(z), 2 * z.shape[1]))
 
     def says(self, stage: int) -> Iterate:
         return self.x, self.lam, self.z[:2].swapaxes(0, 1)
 
     def tune(self, tuning: Tuning, metric: Metric) -> None:
-        group = self.group
+        group, self._basis = self.group, (metric, tuning.gain)
         self._metric = metric.stiffened(np.full(len(self.x), tuning.stiffness))
         # A diagonal that outweighs A M⁻¹ A', which is how use answers to the prices.
         slope = group.gross_use(group.gross_pull(tuning.gain) * metric.give)
@@ -60,21 +67,24 @@ class TreeForm(Rule):
         group, rows = self.group, self.lam.shape[1]
         lines = heard.z.reshape(len(heard.z), 2, 2 * rows)
         parts, wholes = lines[:, 0], lines[:, 1]
-        self.x = self.propose(gradient)
+        self.x = self._metric.step(self.x, force := gradient + group.pull(self.lam))
+        slopes, least = self._slope, self._least_slope
+        if group.responses:
+            slopes, least = group.responses.now(self.x, self.lam, force, *self._basis, slopes, least)
         new_lam, z = group.use(self.x), np.empty(self.z.shape)  # each price replaces the use behind it
         for at, children, parent, has_parent in group.tree:
-            lam, slope, use = self.lam[at], self._slope[at], new_lam[at]
+            lam, slope, use = self.lam[at], slopes[at], new_lam[at]
             own = np.concatenate([use - group.shares[at] + slope * lam, slope], axis=1)
             subtree = np.add(own, children.dot(parts), out=z[0, at])
             fleet = np.add(subtree, parent.dot(wholes) - self.z[2, at], out=z[1, at])
             np.multiply(has_parent, self.z[0, at], out=z[2, at])
             slope = fleet[:, rows:]
-            rise = (fleet[:, :rows] - slope * lam) / np.maximum(slope, self._least_slope)
+            rise = (fleet[:, :rows] - slope * lam) / np.maximum(slope, least)
             np.maximum(group.price_floors, lam + rise, out=use)
         self.lam, self.z = new_lam, z
 
     def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
-        lam = dead_zone.shifted(self.group, self.lam, prices, jump.shift)
+        lam = self.group.shifted(self.lam, prices, jump.shift)
         if not tuning.on_tree:
             edges = EdgeForm(self.group, self.solver, self.x, lam)
             edges.z = self.trades(sampled) - jump.drift * self.group.keeps

@@ -11,7 +11,7 @@ from gne_ros.methods.stopping.residual import Residual
 from gne_ros.methods.survey import Jump, Tally, Tuning
 
 _GAIN, _CONDUCTANCE, _RELAX = 0.5, 0.4, 1.4  # of the edge form, fitted on draws of the paper's game
-_LEAST_HEIGHT = 4  # on a shallower tree, averaging over the graph is as fast as relaying along it
+_LEAST_HEIGHT = 4  # on a shallower tree, averaging over the graph is as fast, but for a total
 _WORSE, _BETTER, _FAST = 3, 2, 10  # factors of the residual: a failure, progress, and too good to disturb
 _TREE_PATIENCE, _STRIDE_PATIENCE, _RELAX_PATIENCE, _BOOST_PATIENCE = 2, 3, 6, 12  # surveys without progress
 _LONGEST_STRIDES = 8, 32  # longer leave too few surveys; but a slow rotation dies only by long windows
@@ -22,10 +22,10 @@ _STILL, _RESOLVED = 1e-12, 1e3  # a price that moved by less, or an excess withi
 
 
 class Tuner:
-    def __init__(self, solver: Solver, floors: Array, fleet_size: int) -> None:
+    def __init__(self, solver: Solver, floors: Array, fleet_size: int, totals: bool) -> None:
         self._floors, self._fleet_size, self._stiffness = floors, fleet_size, Stiffness(solver.method)
         self._on_tree = self._jumps = solver.method == "auto" and not solver.noise
-        self._slow = solver.method != "auto"
+        self._slow, self._totals = solver.method != "auto", totals
         self._boost = self._wish = np.ones(len(floors))  # of each row's gain: in force, and as it should be
         self._relax, self.tuning, self._jump = _RELAX, Tuning(), Jump()
         self.restart()
@@ -41,8 +41,8 @@ class Tuner:
     def tune(self, tally: Tally, residual: Residual, moving: bool) -> Jump:
         """Update `tuning`. `moving`: the tally saw our steps being taken."""
         habits, last, old = tally.habits, self._last, self.tuning
-        local = tally.figures.keepers < tally.figures.players
-        self._on_tree &= tally.census.height >= _LEAST_HEIGHT and not habits.flat and not local.any()
+        unfit = habits.flat or np.any(tally.figures.keepers < tally.figures.players)
+        self._on_tree &= (self._totals or tally.census.height >= _LEAST_HEIGHT) and not unfit
         jump = self._jump = self._review(tally, residual) if moving else Jump()
         jump.drift = habits.traded / np.maximum(tally.figures.keepers, 1)
         if moving and not jump.retreat:
@@ -53,14 +53,16 @@ class Tuner:
                     jump.shift = dead_zone.shifts(tally, residual, last.prices, self._floors)
             if self._jumps and self._stiffness.monotone:
                 jump.weights = self._accelerator.weights(habits.products, jump.on_trial, old.on_tree)
+        if anew := self._totals and self._on_tree != old.on_tree:  # with totals each form has its own metric
+            self._stiffness.begin(exact=self._on_tree)
         if not jump.retreat:
             self._last, self._kept = residual, tally
-            self._safe = self._safe if jump.on_trial else residual.distance
+            self._safe = self._safe if jump.on_trial or (anew and self._on_tree) else residual.distance
         self._may_bounce = self._accelerator.leapt and self._stiffness.reflect  # off a bound, and lose ground
         calm = self._on_tree or (last and residual.distance < last.distance / _FAST)
         off = not calm and np.abs(np.log(self._wish / self._boost)).max(initial=0) > np.log(_RETUNE)
-        changed = self._regime != (old.stiffness, old.on_tree, old.reflect, old.relax)
-        jump.retune, self._owed = bool(changed or off or habits.rescaled or self._owed or not moving), False
+        changed = self._regime != (old.stiffness, old.on_tree, old.reflect, old.relax) or habits.rescaled
+        jump.retune, self._owed = bool(changed or off or self._owed or not moving), anew and not self._on_tree
         jump.forget = bool(jump.retune or jump.retreat or np.any(jump.shift) or self._may_bounce)
         if jump.retune:
             self._boost = self._boost if self._on_tree else self._wish
