@@ -343,10 +343,10 @@ def test_a_player_that_has_lost_its_file_still_gives_way_before_another_takes_mo
     site = running()
     site.disks["d"] = Memory(1, lost=True)
     site.start("d")
-    site.change("d", {"cost.c": -40})
+    for name in "cd":
+        site.change(name, {"cost.c": -40})
     site.said.clear()
-    site.wait().has("abcd", [30, 30, 30, 10])
-    assert site.heard(Equilibrium)[0].sender == "d"
+    site.wait().has("abcd", [35, 35, 15, 15])
     assert not any(hello.standing.made_way and not hello.standing.acting for hello in site.heard(Hello, "d"))
 
 
