@@ -339,15 +339,16 @@ def test_a_player_that_releases_falls_back_when_it_restarts_on_a_damaged_memory(
     assert site.wait(0.1).decisions("abcd") == pytest.approx([25, 25, 25, 0], abs=1e-3)
 
 
-def test_a_player_that_has_lost_its_file_still_gives_way_before_another_takes_more():
+def test_players_that_have_lost_their_files_publish_less_before_they_make_way():
     site = running()
-    site.disks["d"] = Memory(1, lost=True)
-    site.start("d")
     for name in "cd":
+        site.disks[name] = Memory(ord(name), lost=True)
+        site.start(name)
         site.change(name, {"cost.c": -40})
     site.said.clear()
     site.wait().has("abcd", [35, 35, 15, 15])
-    assert not any(hello.standing.made_way and not hello.standing.acting for hello in site.heard(Hello, "d"))
+    said = [hello.standing for name in "cd" for hello in site.heard(Hello, name)]
+    assert all(own.made_way == own.acting for own in said)
 
 
 @pytest.mark.parametrize(("absent", "each"), [("hold", 25), ("release", 50)])
