@@ -360,6 +360,39 @@ def test_a_leave_just_after_a_death_is_no_second_death(absent, each):
     assert list(site.heard(Members, "a")[-1].members) == ["a", "b"]
 
 
+def test_a_fleet_of_five_outlasts_three_deaths_in_a_row_if_the_first_returns():
+    site = running("abcde", "release")
+    for name in "edc":
+        site.kill(name)
+        site.wait(4)
+    site.wait().start("e")
+    site.wait().has("abe", 100 / 3)
+
+
+def test_what_a_player_took_in_a_fleet_of_its_own_is_held_for_it():
+    site = Site(depot(), delay=0.005).wait()
+    site.kill("d")
+    del site.wait().disks["d"]
+    site.cut("d")
+    site.add(depot("d"), "d").wait().change("d", {"cost.c": -70})
+    site.wait().heal()
+    site.run(site.now + 60, lambda: (view := site.disks["a"].proposal) and "d" in view.members)
+    site.kill("d")
+    site.wait(60).has("abc", 10)
+
+
+def test_a_power_cut_in_mid_agreement_that_costs_a_file_ends_in_a_commit():
+    site = Site(depot(), delay=0.005).wait()
+    site.change("d", {"cost.c": -80})
+    site.run(site.now + 60, lambda: sum(bool(memory.accepted) for memory in site.disks.values()) > 2)
+    for name in "abcd":
+        site.kill(name)
+    site.wait(1).disks["d"] = Memory(1, lost=True)
+    for name in "abcd":
+        site.start(name)
+    site.wait().has("abcd", 25)
+
+
 def test_a_leave_is_not_agreed_if_that_would_make_a_dead_member_indispensable():
     site = running("abc", "release")
     site.kill("c")

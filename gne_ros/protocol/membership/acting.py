@@ -28,6 +28,8 @@ class Acting:
         self.is_leased = bool(self.fallback and (memory.view or memory.lost))  # the run before may have been
         self._rosters: set[frozenset[str]] = set()  # that may have become the members without its knowing
         self._mark = memory.view.mark if memory.view else None
+        seat = memory.view and memory.view.seat(self._name)
+        self._knows_use = bool(seat and seat.life == self._life)  # not if its file is new, or lost
 
     def held_until(self, view: View) -> float:
         return min(map(self._leases.held_until, [view.members, *self._rosters]))
@@ -40,7 +42,7 @@ class Acting:
         return True
 
     def seat(self, found: Stance, view: View) -> Seat:
-        own = view.members.get(self._name) or view.absent.get(self._name)
+        own = view.seat(self._name)
         most = self._most(found.use, self.use, own.stance.use if own else found.use)
         return Seat(self._life, self.ticket, self._lease, found, most, self.fallback)
 
@@ -49,9 +51,9 @@ class Acting:
             if self._mark and self._mark.is_rival(view.mark):  # its epochs are not those of that fleet
                 self.epoch = self.made_way = self.settled = 0
             self._mark, self._rosters = view.mark, set()
-            seat = view.members.get(self._name) or view.absent.get(self._name)
-            if seat and seat.life != self._life:  # its file is lost, but its hardware may go on
-                self.use = seat.stance.use
+            seat = view.seat(self._name)
+            if seat and seat.life != self._life and not self._knows_use:
+                self.use = seat.stance.use  # its hardware may have gone on
             elif not (seat or self.fallback):
                 self.use = self._nothing  # nothing is held for it
 
@@ -62,6 +64,7 @@ class Acting:
         """It is of no solve: its round is 0, and its residual infinite."""
         assert self.fallback
         self.use, self.is_leased, self.epoch, self.made_way = self.fallback.use, False, 0, 0
+        self._knows_use = True
         rows, config = self._config.constraints, self._config
         use = [-value if row.kind == "min" else value for row, value in zip(rows, self.use, strict=True)]
         return Equilibrium(
@@ -102,6 +105,7 @@ class Acting:
         """The commit is out."""
         self.use, self.is_leased = view.members[self._name].stance.use, bool(self.fallback)
         self.epoch = self.made_way = view.epoch
+        self._knows_use = True
 
     def settle(self, view: View, said: Mapping[str, Standing]) -> None:
         """Once all act on a commit, nothing older need be held for any of them."""

@@ -15,7 +15,7 @@ each other: if two lead at once, that costs time and nothing else.
     leads, hears a quorum, and finds the game changed     makes a plan: who solves, reservations, bounds
     has a plan that names it                              solves that game, and reports its result
     leads, and those who stay have a plan without some    proposes a view with those absent, or removed
-    the same for one member, and a majority has the plan  likewise, if the last view was a commit
+    the same for one of an even number, after a commit    likewise, once most of the rest have the plan
     leads, and all report one converged epoch             proposes a view that commits it
     leads, and a plan with newcomers comes to nothing     tries them one by one, and refuses who fails
     hears a proposal under the ballot that it promised    grants those it releases no more; accepts after that
@@ -42,7 +42,8 @@ Why it is safe:
 4. Changing over. Nobody takes more until all who only give up have done so. So with one row, what is
    published never breaks it, until a cut takes effect. With several, a player that gives up one for another
    and is cut off before it hears of the commit overlaps with the rest, until their next commit holds both.
-   One that has lost its file goes by its last commit; if it never published that, it may overlap briefly.
+   One that holds and has lost its file goes by its last commit. If it never published that, it may take its
+   next one out of turn.
 5. Bounds. They travel with every plan and view, and are on disk before the hello that votes. A leader plans
    only once it holds those of a quorum.
 
@@ -126,7 +127,7 @@ class Member:
         self._leases = Leases(self._name, self._lease, session % 2**30, clock)
         self._agreement = Agreement(self._name, config.fleet.founders, memory, self._peers, self._leases)
         self._acting = Acting(config, session, memory, clock, self._leases)
-        self._planner = Planner(config, memory.life, clock, self._peers)
+        self._planner = Planner(config, memory.life, session, clock, self._peers)
         self._voice = Voice(self._name, clock, self._peers)
         self._wishes, self.solving = Wishes(config, session), Solving(config, session)
         self._wishes.learn(memory.orders, now)
@@ -307,7 +308,7 @@ class Member:
         self._reported = self._report()
 
     def _is_removable(self, name: str, ticket: int, said: Mapping[str, Standing]) -> bool:
-        seat = self.view.members.get(name) or self.view.absent.get(name)
+        seat = self.view.seat(name)
         return bool(seat and seat.ticket == ticket and (name not in said or said[name].leaving))
 
     def _lead(self, said: Mapping[str, Standing]) -> None:

@@ -27,10 +27,10 @@ _LEAST_PATIENCE = 15.0  # seconds: DDS must first discover the topics of new nei
 
 
 class Planner:
-    def __init__(self, config: PlayerConfig, life: int, clock: Clock, peers: Peers) -> None:
+    def __init__(self, config: PlayerConfig, life: int, session: int, clock: Clock, peers: Peers) -> None:
         assert config.fleet
         self._config, self._life, self._clock, self._peers = config, life, clock, peers
-        lease = config.fleet.lease
+        self._session, lease = session, config.fleet.lease
         self._patience = max(_PATIENCE * lease, _LEAST_PATIENCE)
         self.admission, self._stalled_since = Admission(lease, self._patience, clock), inf
 
@@ -56,7 +56,7 @@ class Planner:
             return same
         if roster.keys() - now.ordered.keys():
             return None
-        serial, self._stalled_since = Ballot(newest.number + 1, self._life), inf
+        serial, self._stalled_since = Ballot(newest.number + 1, self._session), inf
         if same:
             return replace(same, serial=serial, base=view.mark.number, bounds=now.bounds, ordered=ordered)
         epoch = max(view.epoch, *(standing.epoch for standing in said.values())) + 1
@@ -78,9 +78,12 @@ class Planner:
         """For the plan that `plan` has just returned."""
         view, reports = now.view, self._reports(now, plan)
         gone = view.members.keys() - plan.roster.keys()
-        # One that is stopped cannot stay to vote until another, who has just died, is missed.
-        is_single = view.is_commit and len(gone) == 1 and is_majority(len(reports), len(plan.roster))
-        if len(reports) < len(plan.roster) and not is_single:
+        # One that is stopped cannot stay to vote until another, who has just died, is missed. Of an odd
+        # number, one less would need as many votes as before.
+        lowers_quorum = view.is_commit and len(gone) == 1 and len(view.members) % 2 == 0
+        if len(reports) < len(plan.roster) and not (
+            lowers_quorum and is_majority(len(reports), len(plan.roster))
+        ):
             return None
         mark = replace(view.mark, number=view.mark.number + 1)
         if gone or {*view.absent} - {*plan.roster, *plan.absent}:
@@ -95,7 +98,7 @@ class Planner:
         if not mark.founded:
             mark = replace(mark, founded=True, origin=self._life)
         for name, seat in seats.items():
-            before = view.members.get(name) or view.absent.get(name) or seat
+            before = view.seat(name) or seat
             seats[name] = replace(seat, epoch=max(epochs), peak=max((before.peak, *seat.stance.use)))
         return View(mark, seats, plan.absent, True, plan.serial, max(epochs), plan.bounds)
 

@@ -11,7 +11,7 @@ class Ballot:
     """Orders the attempts to lead, and likewise the plans."""
 
     number: int = 0
-    life: int = 0  # of its author
+    life: int = 0  # of its author. A plan has its session instead, as plans are counted anew after a restart
 
 
 @dataclass(frozen=True, order=True)
@@ -63,6 +63,9 @@ class View:
     plan: Ballot = Ballot()  # from which it came
     epoch: int = 0  # of the last commit
     bounds: Vector = ()  # of the last commit
+
+    def seat(self, name: str) -> Seat | None:
+        return self.members.get(name) or self.absent.get(name)
 
 
 @dataclass(frozen=True)
