@@ -90,7 +90,7 @@ class Relays:
     def _portion(self, name: str, total: Relayed) -> dict[str, Array]:
         """Each player's in proportion to its need, which leaves all the same part of their curvature."""
         needs = {
-            j: whitened(unmatched, total) ** 2 @ _give(player, {name: total}, _SOFTEST_WEIGHED)
+            j: _need(player, name, total, whitened(unmatched, total))
             for j, player in self._players.items()
             if (unmatched := mismatch(player, name, total)) is not None
         }
@@ -223,6 +223,17 @@ def _give(player: Player, totals: Mapping[str, Relayed], softest: float) -> Arra
             least = least + _UNMATCHED * np.sum(whitened(unmatched, total) ** 2, axis=0)
     own = np.maximum(np.abs(own), least)
     return np.divide(1, own, where=own > 0, out=0 * own)
+
+
+def _need(player: Player, name: str, total: Relayed, lines: Array) -> Array:
+    """A diagonal that outweighs U G U', for the `lines` U and the inverse G of the player's curvature."""
+    cost, root = vars(player.cost), np.sqrt(_give(player, {name: total}, _SOFTEST_WEIGHED))
+    own, lines = cost["Q"], lines * root
+    if name in player.adds and name in cost["coupling"]:
+        own = own - cost["coupling"][name] @ player.adds[name]
+    if (crossed := np.triu(own + own.T, 1) / 2 * np.outer(root, root)).any():
+        lines = lines @ _power(np.eye(len(own)) + crossed + crossed.T, -0.5, _SOFTEST_WEIGHED)
+    return np.asarray(np.abs(lines @ lines.T).sum(1), float)
 
 
 def _power(square: Array, power: float, least: float) -> Array:
