@@ -136,7 +136,7 @@ class Iteration:
             return
         if point and self._tuned:
             if first:
-                self._diary.note(point[0], gradient)
+                self._diary.note((point[0], gradient))
             if self.group.black_boxes and not self._noise:
                 self._restrain(point[0], heard, gradient)
         before = rule.iterate
@@ -181,8 +181,7 @@ class Iteration:
             if logged:
                 self.log.append(sample)
             if surveyed:
-                self.tally = self._survey(sample, heard)
-                self.sample, self.undecided = sample, sample.round
+                self.tally, self.sample, self.undecided = self._survey(sample, heard), sample, sample.round
 
     def _survey(self, sample: Sample, heard: Said) -> Tally:
         group, rule, x = self.group, self.rule, self.rule.x

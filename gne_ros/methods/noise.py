@@ -17,8 +17,7 @@ class NoisyGradient:
     """`variance` is that of the last batch mean, entry by entry."""
 
     def __init__(self, group: Group, noise: Noise) -> None:
-        self.group, self.std = group, noise.std * group.decided
-        self.batch = FIRST_BATCH
+        self.group, self.std, self.batch = group, noise.std * group.decided, FIRST_BATCH
         self.variance = np.zeros(len(group.start))
         self._streams = [np.random.default_rng([noise.seed, crc32(p.name.encode())]) for p in group.players]
 
@@ -27,12 +26,11 @@ class NoisyGradient:
         draws = [rng.standard_normal(size) for rng, size in zip(self._streams, self.group.sizes, strict=True)]
         added = self.std / self.batch**0.5 * np.concatenate(draws)
         gradient = self.group.jacobian(x, others) + self.group.c + added
-        self.variance = self.std**2 / self.batch
+        self.variance, most = self.std**2 / self.batch, min(self.batch, MOST_CALLS)
         for box in self.group.black_boxes:
             calls = [box.gradient(x[box.span], others) for _ in range(min(self.batch, _TRIAL_CALLS))]
             if np.ptp(calls, axis=0).any():
-                more = min(self.batch, MOST_CALLS) - _TRIAL_CALLS
-                calls += [box.gradient(x[box.span], others) for _ in range(more)]
+                calls += [box.gradient(x[box.span], others) for _ in range(_TRIAL_CALLS, most)]
             gradient[box.span] += np.mean(calls, axis=0)
             self.variance[box.span] += np.var(calls, axis=0, ddof=1) / len(calls)
         return gradient

@@ -21,18 +21,18 @@ class Root:
 
     def __init__(self, solver: Solver, rows: Sequence[Constraint], fleet_size: int) -> None:
         self._solver, self._signs, self._floors = solver, signs(rows), price_floors(rows)
-        self._sampled, self._size, self._stated, totals = 0, 0.0, stated(rows), not stated(rows).all()
-        self.judge, self._tuner = Judge(solver, rows), Tuner(solver, self._floors, fleet_size, totals)
+        self._sampled, self._size, self._stated = 0, 0.0, stated(rows)
+        self.judge, self._tuner = Judge(solver, rows), Tuner(solver, self._floors, fleet_size, ~self._stated)
 
     def decide(self, tally: Tally, sampled: int) -> Verdict:
         """The verdict on the whole fleet's tally of round `sampled`."""
         solver, judge, tuner, first = self._solver, self.judge, self._tuner, not self._sampled
         height, residual = int(tally.census.height), Residual(tally.figures, self._floors, self._stated)
         grown = int(tally.census.claimed) + height + 1 if first else 0  # when the tree stands
-        latency = 2 * height + 1
-        effective = max(sampled, grown) + latency
+        effective = max(sampled, grown) + (latency := 2 * height + 1)
         jump = tuner.tune(tally, residual, moving=not first and chooses_steps(solver))
         outcome = judge.judge(tally, residual, sampled, effective, undone=jump.retreat)
+        judge.probe.ask(residual.prices, bool(outcome), tuner.tuning.on_tree)
         jump.weights = jump.weights * (not judge.accuracy.resting)
         if outcome:
             tuner.restart()

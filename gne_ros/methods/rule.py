@@ -16,7 +16,7 @@ Iterate = tuple[Array, ...]  # x, λ, z, and whatever else the next round depend
 class Rule(ABC):
     """Arrays are replaced, never altered, so a kept iterate stays as it was."""
 
-    stages: tuple[bool, ...]  # for each exchange of a round, whether decisions are sent in it
+    stages: tuple[bool, ...] = (True,)  # for each exchange of a round, whether decisions are sent in it
     z_parts = 1  # numbers in the z of a message, for each row
     accelerated = False  # by jumps, which needs `weighed`
     most_bend = 1.87  # the step times the curvature, up to which the rule is stable: under 2

@@ -24,6 +24,7 @@ from gne_ros import (
     simulate,
     solve,
 )
+from gne_ros.methods.auto.tuner import Tuner
 from gne_ros.models import charging
 from gne_ros.protocol.messages import Decision, Equilibrium, PlayerStatus
 
@@ -67,6 +68,67 @@ def test_a_large_player_whose_curvature_the_total_outweighs_is_not_taken_for_a_r
     game = Game([Player(f"p{k}", 1, cost, adds={"load": sizes[k]}) for k, cost in enumerate(costs)])
     result = solve(game, max_rounds=200)
     assert result.converged and flat(result) == pytest.approx(x, abs=1e-5)
+
+
+def within_twice(game, x, error=1e-5):
+    result = solve(game, max_rounds=1000)
+    assert result.converged and flat(result) == pytest.approx(np.ravel(x), abs=error)
+    assert result.rounds <= 2 * solve(game.with_true_totals(), max_rounds=result.rounds).rounds
+    return result.rounds
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("following", 1002), ("steep_apart", 1002)])
+def test_a_slow_probe_and_a_price_that_shows_progress_late_stay_within_twice(kind, seed):
+    drawn = draw(kind, seed)
+    within_twice(drawn.game, drawn.equilibrium()[0])
+
+
+def test_a_far_origin_does_not_throw_the_first_prices():
+    """Each is 2 from the origin at the row's price of 1. Far out, equal shares are far from the uses."""
+    uses = np.random.default_rng(0).uniform(0, 1, (20, 2))
+
+    def rounds(origin):
+        costs = [QuadraticCost(2, -3.9 * (origin + 2) - use, {"load": 0.1}) for use in uses]
+        players = [
+            Player(f"p{k}", 2, cost, Box(origin, origin + 4), {"row": uses[k]}, adds={"load": 1})
+            for k, cost in enumerate(costs)
+        ]
+        game = Game(players, [Constraint("row", "max", uses.sum() * (origin + 2))], "star")
+        return within_twice(game, [origin + 2] * 40, 1e-4)
+
+    assert rounds(1e3) <= rounds(0)
+
+
+def test_portions_count_the_soft_directions_of_dense_costs():
+    """Each follows the others by 1 in 19, and has the curvature 1.05 in one direction and 10 in the other."""
+    rng, players = np.random.default_rng(0), []
+    x = rng.normal(size=(20, 2))
+    for k, angle in enumerate(rng.uniform(0, np.pi, 20)):
+        stiff = np.array([np.cos(angle), np.sin(angle)])
+        Q = 1.05 * np.eye(2) + 8.95 * np.outer(stiff, stiff)
+        cost = QuadraticCost(Q, (x.sum(0) - x[k]) / 19 - Q @ x[k], {"all": -1 / 19})
+        players.append(Player(f"p{k}", 2, cost, adds={"all": 1}))
+    within_twice(Game(players, multiplier_graph="star"), x)
+
+
+def test_a_probe_of_the_tree_form_does_not_speak_for_the_damped_edge_form(monkeypatch):
+    """The total does not see the direction (1, -1), which is soft. Damping then hides a move along it."""
+    review, reviews = Tuner._review, []
+
+    def leave_the_tree(tuner, *survey):
+        reviews.append(review(tuner, *survey))
+        tuner._on_tree &= len(reviews) < 2
+        return reviews[-1]
+
+    monkeypatch.setattr(Tuner, "_review", leave_the_tree)
+    soft, move, x = 1e-4, np.array([1e-3, -1e-3]), np.random.default_rng(0).normal(size=(6, 2))
+    own = np.array([[1, 1 - soft], [1 - soft, 1]])
+    costs = [QuadraticCost(own + 1, -own @ goal - x.sum(), {"sum": [[1], [1]]}) for goal in x]
+    fleet = Fleet(Game([Player(f"p{k}", 2, cost, adds={"sum": [[1, 1]]}) for k, cost in enumerate(costs)]))
+    assert fleet.committed() == pytest.approx(x.ravel(), abs=1e-5)
+    fleet.change("p0", {"cost.c": (costs[0].c - soft * move).tolist()})
+    x[0] += move
+    assert fleet.committed() == pytest.approx(x.ravel(), abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["one_sided", "several", "python", "steep_capped"])

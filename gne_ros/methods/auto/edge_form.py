@@ -19,7 +19,6 @@ from gne_ros.methods.survey import Jump, Said, Tuning
 class EdgeForm(Rule):
     """`z` holds y, and is never sent. The iterate's fourth part is the last gradient."""
 
-    stages = (True,)
     z_parts = 0
     accelerated = True
 

@@ -19,11 +19,8 @@ _RESOLVED, _RESOLVED_IN_CODE = 1e-24, 1e-18  # the squared relative error of a g
 class Diary:
     def __init__(self, group: Group, x: Array) -> None:
         self._group, self._sampled = group, x
-        self._trail: deque[tuple[Array, Array]] = deque(maxlen=_TRAIL)
-        self.forget = self._trail.clear
-
-    def note(self, x: Array, gradient: Array) -> None:
-        self._trail.append((x, gradient))
+        self._trail: deque[tuple[Array, Array]] = deque(maxlen=_TRAIL)  # decisions and their gradients
+        self.note, self.forget = self._trail.append, self._trail.clear
 
     def habits(self, sample: Sample, in_force: Metric, rule: Rule) -> Habits:
         group, load, (x, lam, *_) = self._group, sample.metric.load, sample.iterate

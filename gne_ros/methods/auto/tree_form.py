@@ -32,9 +32,9 @@ class TreeForm(Rule):
     not mix in a jump. So the iterate then holds each line's excess at the player's own prices.
     """
 
-    stages = (True,)
     z_parts = 4
     accelerated = True
+    _traded: Array | float = 0.0  # of the shares; it sums to zero over the fleet
 
     @property
     def iterate(self) -> Iterate:
@@ -65,21 +65,20 @@ class TreeForm(Rule):
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
         """The players go in batches, since a large game is bound by memory traffic here."""
         group, rows = self.group, self.lam.shape[1]
-        lines = heard.z.reshape(len(heard.z), 2, 2 * rows)
-        parts, wholes = lines[:, 0], lines[:, 1]
+        parts, wholes = heard.z.reshape(len(heard.z), 2, 2 * rows).swapaxes(0, 1)
         self.x = self._metric.step(self.x, force := gradient + group.pull(self.lam))
         slopes, least = self._slope, self._least_slope
+        new_lam, z = group.use(self.x), np.empty(self.z.shape)  # each price replaces the use behind it
         if group.responses:
             slopes, least = group.responses.now(self.x, self.lam, force, *self._basis, slopes, least)
-        new_lam, z = group.use(self.x), np.empty(self.z.shape)  # each price replaces the use behind it
+            new_lam -= self._traded
         for at, children, parent, has_parent in group.tree:
             lam, slope, use = self.lam[at], slopes[at], new_lam[at]
             own = np.concatenate([use - group.shares[at] + slope * lam, slope], axis=1)
             subtree = np.add(own, children.dot(parts), out=z[0, at])
             fleet = np.add(subtree, parent.dot(wholes) - self.z[2, at], out=z[1, at])
             np.multiply(has_parent, self.z[0, at], out=z[2, at])
-            slope = fleet[:, rows:]
-            rise = (fleet[:, :rows] - slope * lam) / np.maximum(slope, least)
+            rise = (fleet[:, :rows] - fleet[:, rows:] * lam) / np.maximum(fleet[:, rows:], least)
             np.maximum(group.price_floors, lam + rise, out=use)
         self.lam, self.z = new_lam, z
 
@@ -89,6 +88,8 @@ class TreeForm(Rule):
             edges = EdgeForm(self.group, self.solver, self.x, lam)
             edges.z = self.trades(sampled) - jump.drift * self.group.keeps
             return edges
+        if self.group.responses and not self.z.any():  # until lines arrive, each counts the mean excess
+            self._traded = self.trades(sampled) - jump.drift
         if jump.shift.any():  # the lines give the same excess as before, at the new prices
             a, s = np.split(self.z, 2, axis=2)
             self.lam, self.z = lam, np.concatenate([a + s * (lam - self.lam), s], axis=2)

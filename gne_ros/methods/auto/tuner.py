@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gne_ros.game.arrays import TINY, Array
+from gne_ros.game.arrays import TINY, Array, Mask
 from gne_ros.game.solver import Solver
 from gne_ros.methods.auto import dead_zone
 from gne_ros.methods.auto.acceleration import Accelerator
@@ -14,6 +14,7 @@ _GAIN, _CONDUCTANCE, _RELAX = 0.5, 0.4, 1.4  # of the edge form, fitted on draws
 _LEAST_HEIGHT = 4  # on a shallower tree, averaging over the graph is as fast, but for a total
 _WORSE, _BETTER, _FAST = 3, 2, 10  # factors of the residual: a failure, progress, and too good to disturb
 _TREE_PATIENCE, _STRIDE_PATIENCE, _RELAX_PATIENCE, _BOOST_PATIENCE = 2, 3, 6, 12  # surveys without progress
+_HELD, _HELD_PATIENCE = 0.2, 5  # so little of a total answers to its price: progress then shows only late
 _LONGEST_STRIDES = 8, 32  # longer leave too few surveys; but a slow rotation dies only by long windows
 _BOOSTS, _BOOST_STEPS, _IDLE_BOOST = (0.5, 1e12), (1 / 3, 10), 0.01  # limits: in all, in a survey, if slack
 _RETUNE = 3  # new steps outdate acceleration's history, so a boost waits until it is off by this factor
@@ -22,10 +23,10 @@ _STILL, _RESOLVED = 1e-12, 1e3  # a price that moved by less, or an excess withi
 
 
 class Tuner:
-    def __init__(self, solver: Solver, floors: Array, fleet_size: int, totals: bool) -> None:
+    def __init__(self, solver: Solver, floors: Array, fleet_size: int, hidden: Mask) -> None:
         self._floors, self._fleet_size, self._stiffness = floors, fleet_size, Stiffness(solver.method)
         self._on_tree = self._jumps = solver.method == "auto" and not solver.noise
-        self._slow, self._totals = solver.method != "auto", totals
+        self._slow, self._hidden, self._totals = solver.method != "auto", hidden, bool(hidden.any())
         self._boost = self._wish = np.ones(len(floors))  # of each row's gain: in force, and as it should be
         self._relax, self.tuning, self._jump = _RELAX, Tuning(), Jump()
         self.restart()
@@ -86,8 +87,9 @@ class Tuner:
             self._accelerator.learn(worse)
         self._since_best *= not tally.habits.rescaled  # residuals in different metrics do not compare
         self._follow_progress(residual.distance, worse)
-        poor = self._stiffness.reflect or self._since_best >= _TREE_PATIENCE or (worse and not jumped)
-        if left_tree := self._on_tree and poor:
+        held = (tally.figures.free_response < _HELD * tally.figures.response)[self._hidden].any()
+        poor = self._since_best >= (_HELD_PATIENCE if held else _TREE_PATIENCE) or (worse and not jumped)
+        if left_tree := self._on_tree and (poor or self._stiffness.reflect):
             self._on_tree, self._wish = False, np.minimum(self._wish, 1)
         return Jump(retreat=bool(worse and (stiffened or jumped or on_trial or left_tree)))
 

@@ -85,8 +85,7 @@ class ForwardBackward(PaperRule):
         return self._tilde[0], self._tilde[3]
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
-        group = self.group
-        x, lam, z, _, their_lam, their_z = self._tilde
+        group, (x, lam, z, _, their_lam, their_z) = self.group, self._tilde
         if stage == 0:
             self._previous = (self.x, self.lam, self.z, heard.x, heard.lam, heard.z)
             self._next_x = group.project(x - self.tau * (gradient + group.pull(lam)))

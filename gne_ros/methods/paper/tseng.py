@@ -25,8 +25,7 @@ class ForwardBackwardForward(PaperRule):
         return self._trial if stage else (self.x, self.lam, self.z)
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
-        group = self.group
-        x, lam, z = self.says(stage)
+        group, (x, lam, z) = self.group, self.says(stage)
         spread = self.laplacian(lam, heard.lam)
         slack = group.shares - group.use(x) + spread + self.laplacian(z, heard.z)
         push = [gradient + group.pull(lam), slack, -spread]

@@ -41,8 +41,7 @@ class RaySearch:
         self._conflict: set[int] = set()  # rows of the latest proof
         self._needed: set[int] = set()  # those of them without which the rest can be met
         self._surveys_left = _SURVEYS_TO_BLAME
-        self._met = False  # the hull holds a use that meets the rows last asked about, exactly
-        self.done = False
+        self.done = self._met = False  # met: the hull holds a use that exactly meets the rows last asked for
 
     @property
     def at_fault(self) -> list[int]:

@@ -32,7 +32,7 @@ class Judge:
 
     def __init__(self, solver: Solver, rows: Sequence[Constraint]) -> None:
         self._solver, self._rows = solver, rows
-        self.batch, self.detail, self.probe = noise.FIRST_BATCH, "", Findings()
+        self.batch, self.detail, self.probe = noise.FIRST_BATCH, "", Findings(not stated(rows).all())
         self._restart()
 
     def _restart(self) -> None:
@@ -44,7 +44,6 @@ class Judge:
         """`undone`: the run is about to retreat from this sample."""
         self.probe.follow(tally.evidence, sampled, effective, noisy=bool(self._solver.noise))
         outcome, self.detail = self._ending(tally, residual, sampled, effective, undone)
-        self.probe.ask(residual.prices, ended=bool(outcome))
         at_fault = np.isin(np.arange(len(self._rows)), self.search.at_fault)
         self.ray: Array = at_fault.astype(float) if outcome else self.search.ray
         if outcome:
@@ -70,8 +69,7 @@ class Judge:
             )
         if undone or effective > limit or not agreed:
             return Outcome.RUNNING, ""
-        last, self._last = self._last, (tally, residual)
-        noisy = self._solver.noise
+        noisy, last, self._last = self._solver.noise, self._last, (tally, residual)
         ending = self._under_noise(tally, residual, last) if noisy else self._vouch(evidence, residual)
         return ending or self._divergence(evidence, residual, last) or (Outcome.RUNNING, "")
 
