@@ -11,7 +11,7 @@ from benchmarks.total_games import KINDS, draw
 from gne_ros import solve
 from gne_ros.models.graphs import random_graph
 
-_PLAYERS, _FIRST_SEED = 20, 1000  # no step was tuned on these seeds
+_PLAYERS, _FIRST_SEED = 20, 1000  # clear of the seeds that the steps were tuned on
 _GRAPHS = ("ring", "path", "star", "random")
 _WEIGHTS = 4  # successive seeds give a steep kind each of its weights
 _MOST_ROUNDS, _MOST_SPELLED_OUT = 3000, 1000
