@@ -63,6 +63,7 @@ def alive(process):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.faults
 def test_nothing_is_left_behind(tmp_path, how):
     with endless_run(tmp_path) as (run, children):
         assert sum("player" in child.cmdline() for child in children) == 2

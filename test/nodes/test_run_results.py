@@ -126,6 +126,7 @@ def test_steps_that_are_too_long_end_diverged(tmp_path):
         ("time.sleep(1000)", "stalled", ["waiting for right", "--patience"]),
     ],
 )
+@pytest.mark.faults
 def test_a_player_that_breaks_down_is_named(tmp_path, fault, status, words):
     code = f"""
 import os, time

@@ -27,6 +27,7 @@ def patched(patch, *words):
 
 
 @pytest.mark.parametrize("method", ["tick", "receive_all"])  # in a task, and in a subscription's callback
+@pytest.mark.faults
 def test_an_unexpected_exception_gets_a_log_line_and_a_failed_status(rig, method):
     fleet = rig.fleet(sharing(wants=(4, 6)))
     trigger = rig.supervisor.folder / "trigger"
