@@ -143,6 +143,9 @@ class Judge:
         """Where some never published a commit, the costs that they had then are not known: any may do."""
         for epoch, published in self._commits.items():
             members, bounds = self._members[epoch], next(iter(published.values())).bounds
+            if outsiders := published.keys() - members.members:
+                self.flaw("has two fleets", outsiders)
+                continue
             options = [
                 [self.cost(name, own.session, own.revision)]
                 if (own := published.get(name))
