@@ -23,6 +23,7 @@ neighbour's session change opens a new epoch. The highest epoch spreads, and eve
     round 0 of the next epoch, warm               ends its own by the verdict enclosed, commits, and joins
     a warm epoch that it cannot go on from        opens a cold epoch above it
     its own epoch, but of the other kind          opens a cold epoch
+    a huge share's fall, in a warm epoch          opens a cold epoch
     the outcome of its own epoch                  ends; or opens a cold epoch if it had no part in that
 
 No player leaves an epoch uncommitted while it holds a `converged` verdict on it, and until all of its
@@ -274,6 +275,8 @@ class PlayerMachine:
         now, mail = self._now, self._mail
         if self._outcome and self._terms.waiting and now >= self._changed_at + _GATHER:
             self._open(mail.epoch + 1, warm=self._outcome == State.CONVERGED)
+        if self._terms.plunged and self._epoch and self._epoch.warm and not self._outcome:
+            self._open(mail.epoch + 1)
         for _ in range(_BURST):
             if self._outcome or not (epoch := self._epoch):
                 return inf

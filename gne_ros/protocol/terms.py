@@ -8,12 +8,15 @@ stops only when everyone's digest of it agrees. A player that then knows more op
 Each player takes an equal part of a bound's change onto its share. A change of its own share is a *shift* on
 top of that, which only it knows. A bound is the whole of its row, so on coming into force it voids every
 shift that is not known to be later.
+
+A share is always worked out from the values given, never from their differences, in which a huge value such
+as 1e20 for "no limit" would swallow the ordinary one that follows it.
 """
 
 from collections import defaultdict, deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
-from math import inf, nextafter
+from math import fsum, inf, nextafter
 from typing import Any
 from zlib import crc32
 
@@ -33,13 +36,15 @@ from gne_ros.protocol.messages import Multiplier
 from gne_ros.protocol.single import own_shares
 
 _RECALLED = 256  # of its own shifts, and of its orders: those whose exact time a player keeps
+_FAR_BELOW = 1e-3  # a bound under this part of the file's is split equally: the file's shares are too coarse
+_PLUNGE = 1e6  # a share that falls from so many times its new size, or 1, leaves trades that swamp the row
 
 
 @dataclass
 class _Shift:
     given: float
     revision: int
-    amounts: Array  # by row
+    before: dict[int, float]  # the share that it replaced, on each row where it is not void
 
 
 class Terms:
@@ -56,6 +61,8 @@ class Terms:
         self._given: deque[tuple[Key, float]] = deque(maxlen=_RECALLED)
         self._known = Ledger()
         self._news = False  # a neighbour's ledgers may differ from these
+        self._shares = np.zeros((1, len(self.stated_shares)))
+        self.plunged = False  # a share has, since the last release: a warm epoch may then diverge
         self._enforce(self._known)
 
     @property
@@ -112,16 +119,16 @@ class Terms:
         before, after = (own_shares(replace(self.config, player=p)) for p in (self._next, player))
         self._next, self._accepted = player, self._accepted + 1
         self._accepted_at = nextafter(max(now, self._accepted_at), inf)  # after all that came before
-        self._shift(after - before)
+        self._shift({r: before[r] for r in np.flatnonzero(after != before).tolist()})
         return self._accepted
 
-    def _shift(self, amounts: Array) -> None:
-        shifts = self._shifts = [shift for shift in self._shifts if shift.amounts.any()]
+    def _shift(self, before: dict[int, float]) -> None:
+        shifts = self._shifts = [shift for shift in self._shifts if shift.before]
         if len(shifts) >= _RECALLED:
             k = int(self._released(shifts[0]) != self._released(shifts[1]))  # both in force, or neither
             older = shifts.pop(k)
-            shifts[k].amounts += older.amounts
-        shifts.append(_Shift(self._accepted_at, self._accepted, amounts))
+            shifts[k].before |= older.before
+        shifts.append(_Shift(self._accepted_at, self._accepted, before))
 
     def _released(self, shift: _Shift) -> bool:
         return shift.revision <= self.revision
@@ -139,6 +146,7 @@ class Terms:
     def release(self) -> None:
         """Put waiting changes in force, and every order that is known."""
         self.config, self.revision = replace(self.config, player=self._next), self._accepted
+        self.plunged = False
         self._enforce(self._known)
 
     def hear(self, packed: Array, now: float, same_epoch: bool) -> None:
@@ -169,17 +177,27 @@ class Terms:
 
     def _enforce(self, ledger: Ledger) -> None:
         rows = self.config.constraints
-        shares, sign = self.stated_shares.copy(), signs(rows)
+        shares, sign = own_shares(self.config), signs(rows)
         for r, row in enumerate(rows):
             if row.bound is not None and (orders := ledger.on(r)):
                 tightest = sign[r] * min(sign[r] * order.value for order in orders)
-                shares[r] += equal_part(tightest - row.bound, row, self._next.name, self.config.fleet_size)
                 last = max(order.given for order in orders)
                 for shift in self._shifts:
-                    shift.amounts[r] *= shift.given > last
-        shares += sum(shift.amounts for shift in self._shifts if self._released(shift))
+                    if shift.given <= last:
+                        shift.before.pop(r, None)
+                shares[r] = self._share_of(tightest, r, shares[r])
+        self.plunged |= bool((np.abs(self._shares) > _PLUNGE * np.maximum(np.abs(shares), 1)).any())
         self._in_force, self._shares = ledger, (sign * shares)[None]
         self._digest = crc32(repr(ledger.standing).encode())
+
+    def _share_of(self, bound: float, r: int, own: float) -> float:
+        """Of a row with a live bound. Void shifts come first, so the rest add up to one move, to `own`."""
+        row, name, count = self.config.constraints[r], self._next.name, self.config.fleet_size
+        unshifted = next((s.before[r] for s in self._shifts if r in s.before and self._released(s)), own)
+        parts = [equal_part(bound, row, name, count), own, -unshifted]
+        if abs(bound) >= _FAR_BELOW * abs(row.bound):
+            parts += [self.stated_shares[r], -equal_part(row.bound, row, name, count)]
+        return fsum(parts)
 
     def shares(self) -> Array:
         """The b_i in force, as a group of one holds it."""

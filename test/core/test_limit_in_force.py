@@ -215,6 +215,69 @@ def test_a_long_run_of_share_changes_adds_up():
     assert in_force(fleet) == 60
 
 
+def with_shares(bound, shares, **faults):
+    players = [quadratic(name, 1, -wish, Box(0, 100), TOTAL) for name, wish in WISHES.items()]
+    players[: len(shares)] = [replace(p, share={"total": s}) for p, s in zip(players, shares, strict=False)]
+    fleet = Fleet(Game(players, total("max", bound), "ring"), **faults)
+    fleet.committed()
+    return fleet
+
+
+def holds_exactly(fleet, bound):
+    assert fleet.committed().sum() == pytest.approx(bound, abs=1e-3)
+    for machine in fleet.machines.values():
+        assert machine.equilibrium.bounds[0] == pytest.approx(bound, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e13, 1e30])
+@pytest.mark.parametrize("shares", [[], [5]])
+def test_a_bound_lowered_from_no_limit_is_exact(huge, shares):
+    fleet = with_shares(huge, shares)
+    give(fleet, "a", 12.3)
+    holds_exactly(fleet, 12.3)
+
+
+@pytest.mark.parametrize(("kind", "huge", "bound"), [("min", -1e20, 12.3), ("max", 1e20, 0)])
+def test_so_is_a_floor_and_a_bound_of_zero(kind, huge, bound):
+    fleet = settled(kind, bound=huge)
+    give(fleet, "a", bound)
+    holds_exactly(fleet, bound)
+
+
+@pytest.mark.parametrize("huge", [1e13, 1e30])
+def test_a_share_lowered_from_no_limit_is_exact(huge):
+    fleet = with_shares(None, [3, huge, 3, 3])
+    fleet.change("b", {"share.total": 3.3})
+    holds_exactly(fleet, 12.3)
+
+
+@pytest.mark.parametrize("pause", [0, 5])
+@pytest.mark.parametrize(("key", "last", "bound"), [("bound", 12.3, 12.3), ("share", 12.3, 37.3)])
+def test_a_limit_lifted_and_put_back_is_exact(key, last, bound, pause):
+    fleet = settled()
+    give(fleet, "c", 50, then=5)
+    for value in (1e20, last):
+        fleet.change("a", {f"{key}.total": value})
+        fleet.wait(pause)
+    holds_exactly(fleet, bound)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_everyone_commits_a_fall_from_no_limit_that_meets_another_change(seed):
+    fleet = with_shares(1e30, [5], loss=0.2, delay=0.02, jitter=0.02, seed=seed)
+    fleet.change("c", {"cost.c": -81})
+    give(fleet, "a", 12.3)
+    holds_exactly(fleet, 12.3)
+    assert len({frozenset(c.epoch for c in fleet.commits() if c.sender == name) for name in WISHES}) == 1
+
+
+def test_an_ordinary_cut_keeps_the_warm_start():
+    fleet = with_shares(100, [70])
+    give(fleet, "a", 0)
+    holds_exactly(fleet, 0)
+    assert {(m.epoch, m.warm) for m in fleet.sent if isinstance(m, Multiplier)} == {(1, False), (2, True)}
+
+
 def test_each_of_many_rows_keeps_its_own_last_bound():
     names = [f"r{k}" for k in range(60)]
     uses = dict(zip(names, np.eye(60), strict=True))

@@ -101,6 +101,15 @@ def test_a_cut_off_player_falls_back_within_its_lease_and_before_the_rest_count_
     site.wait().has("abcd", 25)
 
 
+@pytest.mark.parametrize(("bound", "reserved"), [(100, 25), (1e20, 60)])
+def test_a_bound_lowered_from_no_limit_holds_beside_what_is_reserved(bound, reserved):
+    site = running(bound=bound)
+    site.kill("d")
+    for live in (1e30, 72.3):
+        site.wait().change("a", {"bound.power": live})
+    site.wait().has("abc", (72.3 - reserved) / 3)
+
+
 def test_half_is_no_majority():
     site = running()
     site.cut("ab")
