@@ -10,7 +10,7 @@ import numpy as np
 from gne_ros.game.arrays import Array
 from gne_ros.game.errors import InputError
 from gne_ros.scenario.limits import LARGEST, MOST_ENTRIES, MOST_VALUES
-from gne_ros.scenario.table import COMMA_HINT, TableError, read_table
+from gne_ros.scenario.table import Table, TableError, read_table
 from gne_ros.scenario.text import decoded, read_bytes
 
 _TABLES = (".csv", ".tsv", ".txt")
@@ -22,14 +22,14 @@ class Source:
 
     def __init__(self, folder: Path = Path(), values: int = 0) -> None:
         self.folder, self._values, self._entries = folder, values, 0
-        self._read: dict[tuple[Path, str | None], Array] = {}
+        self._read: dict[tuple[Path, str | None], Table] = {}
 
     def numbers(self, file: str, decimal: str | None, flat: bool) -> Array:
         """What a data file holds. A single row or column is a vector; with `flat` nothing else will do."""
         path = self.folder / os.path.expanduser(file.replace("\\", "/"))
         if (path, decimal) not in self._read:
             self._read[path, decimal] = _read(path, decimal)
-        array = self._read[path, decimal]
+        array, hint = self._read[path, decimal]
         self._values += array.size
         if self._values > MOST_VALUES:
             raise InputError(f"with {path} read in, the file is past the limit of {MOST_VALUES:,} values")
@@ -37,7 +37,6 @@ class Source:
             return array.ravel()
         if flat:
             rows, columns = array.shape
-            hint = COMMA_HINT if columns == 2 and path.suffix.lower() in _TABLES and not decimal else ""
             raise InputError(f"expected one row or one column, but {path} is {rows} x {columns}{hint}")
         return array
 
@@ -48,14 +47,14 @@ class Source:
         return np.diag(entries)
 
 
-def _read(path: Path, decimal: str | None) -> Array:
+def _read(path: Path, decimal: str | None) -> Table:
     if path.suffix.lower() not in (*_TABLES, ".npy"):
         raise InputError(f"expected a .csv or .npy file, found {path.name!r}. Save a spreadsheet as CSV")
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path}. Paths start from this file's folder")
     raw = read_bytes(path)
     if path.suffix.lower() == ".npy":
-        return _array(path, raw)
+        return Table(_array(path, raw))
     if raw.startswith(_WORKBOOKS):
         raise InputError(f"{path}: this is a workbook under another name. Save it as CSV")
     try:

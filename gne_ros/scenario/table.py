@@ -1,5 +1,6 @@
 """The numbers in a CSV file, as people and spreadsheets save it. What could mean two things is refused."""
 
+import calendar
 import csv
 import io
 import re
@@ -14,9 +15,10 @@ from gne_ros.game.arrays import Array
 from gne_ros.scenario.limits import LARGEST, MOST_VALUES
 from gne_ros.scenario.text import UNREADABLE
 
-COMMA_HINT = ". If its commas are decimal commas, add `decimal: ','` beside `file`"
-
+_COMMA_HINT = ". If its commas are decimal commas, add `decimal: ','` beside `file`"
+_COUNT_HINT = ". Its first column counts the rows. Remove it, or leave the header's first cell empty"
 _EMPTY_CELL = "a cell is empty. Write 0 for zero, or inf for no bound"
+_SHOWN = 60  # characters of a cell, in a message
 _SEPARATORS = ";\t|,"  # the first that the numbers' lines have; with none of them, spaces
 _OTHER_MARK = {".": ",", ",": "."}
 _SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
@@ -29,9 +31,30 @@ _NUMBER = {  # by decimal mark. The other mark, or a spacer, may stand between t
     for mark, other in _OTHER_MARK.items()
 }
 _PLAIN = {mark: str.maketrans(mark, ".", other + _SPACERS) for mark, other in _OTHER_MARK.items()}
-# Meant as a value, so never passed over as a heading or a label: one with a unit, or a spreadsheet's error.
-_SPOILT = re.compile(
-    r"\W{0,3}\d[\d.,\s]*\D{0,4}|\D*\d+[.,]\d+|#[A-Z#/0]+[!?]?|(?i:nan|n/?a|null|none|true|false)|[-?]"
+_CURRENCY = "EUR|USD|GBP|CHF|JPY|CNY|RMB|INR|KRW|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|kr|Rs"
+_UNIT = rf"(?:{_CURRENCY}|[kM]?Wh?|(?i:(?:kilo|mega)?watts?|euros?|dollars?|cents?))\b"
+_MONTH = "|".join([*calendar.month_name[1:], *calendar.month_abbr[1:]])
+_YEAR = r"20[1-3]\d"  # few enough that 2000 and 2048 stay amounts
+_DATE = re.compile(  # or time: those that would otherwise pass for spoilt values
+    rf"""(?x)
+    \d\d?([./])\ ?\d\d?\1\ ?(?:\d\d|\d{{4}})? | \d{{4}}([./])\ ?\d\d?\2\ ?\d\d?\.?  # 01.01.2026, 2026/1/1
+    | 0\d/\d+ | \d+/0\d | \d\d?/{_YEAR} | {_YEAR}/\d+                             # 01/03, 1/2026, 2026/27
+    | (?i: \d\d?\ (?:{_MONTH}) | \d\d?(?:{_MONTH})\d+ | \d\d?\ ?[ap]m | \d\d?h\d\d )  # 1 May, 8 am, 8h30
+    | \d{{4}}\ ?[HMQW]\d\d? | [1-4]Q\d+ | {_YEAR}\ (?!{_UNIT})[^\W\d]{{5,}}         # 2026Q1, 2026 prices
+    | \d{{8}}T\d+ | \d+to\d+
+    """
+)
+_QUANTITY = re.compile(rf"[-+]?\d(?:[\d.,]*\d)?\s?(?:[^\W\d_][^\s\d]*[23]?|{_UNIT}.*)")  # 5 watts
+_SPOILT = re.compile(  # meant as a value, so never passed over as a heading or a label
+    rf"""(?x)
+    \W{{0,3}}\d[\d.,\s]*\D{{0,4}} | \D*\d+[.,]\d+ | {_QUANTITY.pattern}  # 5%, about 1.5
+    | -?(?:(?:{_CURRENCY})\.?|[A-Z]{{1,2}}\$)\s[-+]?\d\S*               # EUR 5
+    | [-+]?\d[\d.,]*(?:[^\W\d_]{{1,2}}[-.,]?\d|_\d\d\d)[\d.,_Oo]*       # 1O0, 1_000
+    | \{{?=.*[^=] | [+@][A-Z]+(?:\(|\d+\W).*                            # formulas
+    | (?=.*\d)(?=.*[+*/^\u00d7])[-+*/^\u00d7().,\d\s]+ | -?\d*\ ?[\u00bc-\u00be\u2150-\u215e]  # 1/3, 2*3
+    | \#[A-Z\#/0]+ | \#\S+[!?] | (?:Err|Fehler):\ ?\d+                  # a spreadsheet's errors
+    | (?i:nan|n/?a|null|none|true|false) | [-?]
+    """
 )
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average):?")
 _TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
@@ -42,36 +65,47 @@ class TableError(ValueError):
         super().__init__(f"{line}: {cause}")
 
 
+class Table(NamedTuple):
+    numbers: Array
+    hint: str = ""  # why it may have a column too many
+
+
 class _Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: list[str]  # up to the last that is filled
+    width: int  # with the empty ones after it
 
 
-def read_table(text: str, decimal: str | None = None) -> Array:
+def read_table(text: str, decimal: str | None = None) -> Table:
     """A matrix. Titles and headers above it, labels to its left, empty rows and comments are passed over."""
     text = re.sub(r"(?m)^(?:#(?: .*)?|```\w*)$", "", text).translate(_TO_ASCII)
     separator = _separator(text, decimal)
     rows = list(_rows(text, separator))
-    body = list(dropwhile(lambda row: _is_heading(row.cells, separator), rows))
+    body = list(dropwhile(lambda row: _is_heading(row.cells, separator, len(rows[-1].cells)), rows))
     if not body:
         raise TableError(1, "the file holds no row of numbers")
-    _check_headings(rows[: -len(body)], body[0])
-    header = rows[-len(body) - 1] if len(rows) > len(body) else None
+    _check_headings(headings := rows[: -len(body)], body[0])
+    header = headings[-1] if headings else None
     if len(body[0].cells) == 1:
         _check_column(text, header.line if header else 0)
     if separator != " ":
         _check_last_column(body)
+        _check_filled(max(reversed(headings), key=lambda row: len(row.cells), default=body[0]), body)
+        _check_filled(body[0], body)
+    named = header and len(header.cells) == len(body[0].cells) > 1
+    pointed = any("." in row.cells[-1] for row in body)
+    hint = _COMMA_HINT if separator == "," and not (decimal or named or pointed) else ""
     body = _unlabelled(body, header)
     mark = decimal or _decimal_mark(body, separator)
-    hint = COMMA_HINT if separator == "," and not decimal else ""
     width, table = len(body[0].cells), []
-    for line, cells in body:
+    for line, cells, _ in body:
         table.append(np.array([_number(cell, mark, line, hint) for cell in cells]))
         if len(cells) != width:
             raise TableError(
                 line, f"this row has {len(cells)} number(s), and line {body[0].line} has {width}{hint}"
             )
-    return np.array(table)
+    counted = _COUNT_HINT if (named or separator != " ") and _is_count([row.cells[0] for row in body]) else ""
+    return Table(np.array(table), hint if hint and width == 2 else counted)
 
 
 def _separator(text: str, decimal: str | None) -> str:
@@ -88,11 +122,11 @@ def _rows(text: str, separator: str) -> Iterator[_Row]:
         for cells in reader:
             if (count := count + len(cells)) > MOST_VALUES:
                 raise TableError(reader.line_num, f"the file is past the limit of {MOST_VALUES:,} values")
-            cells = [cell.strip() for cell in cells]
+            cells, width = [cell.strip() for cell in cells], len(cells)
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield _Row(reader.line_num, cells)
+                yield _Row(reader.line_num, cells, width)
     except csv.Error as error:
         raise TableError(reader.line_num, f"not valid CSV: {error}. Check the quotes") from None
 
@@ -102,22 +136,25 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_words(cell: str) -> bool:
-    return bool(cell) and not _is_number(cell) and not _SPOILT.fullmatch(cell)
+    return bool(cell) and not _is_number(cell) and bool(_DATE.fullmatch(cell) or not _SPOILT.fullmatch(cell))
 
 
-def _is_heading(cells: list[str], separator: str) -> bool:
+def _is_heading(cells: list[str], separator: str, columns: int) -> bool:
     """Where spaces separate, a title such as `Table 1` falls into cells too."""
     if separator == " ":
         return _is_words(cells[0]) and _is_words(" ".join(cells))
+    if len(cells) == 1 < columns and _QUANTITY.fullmatch(cells[0]) and not _is_number(cells[0]):
+        return True  # a title such as `24 hours`, for it is too short to be a row
     return _is_words(next(filter(None, cells))) and not any(map(_is_number, cells))
 
 
 def _check_headings(headings: list[_Row], first: _Row) -> None:
     """In a table with labels, a row that has lost its values looks like a title."""
     under_header = False
-    for line, (label, *rest) in headings if _is_words(first.cells[0]) else ():
-        if label and not any(map(_is_words, rest)) and (under_header or any(map(_SPOILT.fullmatch, rest))):
-            raise TableError(line, f"the row {label!r} has no numbers. Fill it in, or remove it")
+    for line, (label, *rest), _ in headings if _is_words(first.cells[0]) else ():
+        if label and not any(map(_is_words, rest)) and (under_header or any(rest)):
+            found = f", only {rest[-1][:_SHOWN]!r}" if rest else ""
+            raise TableError(line, f"the row {label!r} has no numbers{found}. Fill it in, or remove it")
         under_header |= any(map(_is_words, rest))
 
 
@@ -130,8 +167,17 @@ def _check_column(text: str, header: int) -> None:
 
 def _check_last_column(body: list[_Row]) -> None:
     """Words to the right of the numbers may be their units, so they are not passed over as labels are."""
-    if all(len(cells) > 1 and _is_words(cells[-1]) and UNREADABLE not in cells[-1] for _, cells in body):
+    if all(len(cells) > 1 and _is_words(cells[-1]) and UNREADABLE not in cells[-1] for _, cells, _ in body):
         raise TableError(body[0].line, "the last column holds words. Remove it, or put labels on the left")
+
+
+def _check_filled(above: _Row, body: list[_Row]) -> None:
+    """An empty cell under a filled one is no margin, unless that is a title, which ends before the row."""
+    for line, cells, width in body:
+        padded = cells + [""] * (width - len(cells))
+        gap = any(name and not cell for name, cell in zip(above.cells, padded, strict=False))
+        if gap and len(above.cells) >= len(cells):
+            raise TableError(line, _EMPTY_CELL)
 
 
 def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:
@@ -146,7 +192,7 @@ def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:
         raise TableError(
             body[-1].line, f"the row {labels[-1]!r} seems to sum the others. Remove or rename it"
         )
-    return [_Row(line, cells[margin + labelled :]) for line, cells in body]
+    return [row._replace(cells=row.cells[margin + labelled :]) for row in body]
 
 
 def _is_count(cells: list[str]) -> bool:
@@ -156,7 +202,7 @@ def _is_count(cells: list[str]) -> bool:
 def _decimal_mark(body: list[_Row], separator: str) -> str:
     """The mark that some number proves. Failing that, the separator's usual one, unless that is a guess."""
     usual = "," if separator == ";" else "."
-    marked = [(line, cell) for line, cells in body for cell in cells if "." in cell or "," in cell]
+    marked = [(line, cell) for line, cells, _ in body for cell in cells if "." in cell or "," in cell]
     for _, cell in marked:
         if len(fitting := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]) == 1:
             return fitting[0]
@@ -181,5 +227,9 @@ def _number(cell: str, mark: str, line: int, hint: str) -> float:
     if re.fullmatch(r"[-+]?0\d+", cell):
         raise TableError(line, f"{cell} has a leading zero. Write no thousands separator{hint}")
     mend = ". Write the number alone, with no unit or formula" if re.search(r"\d", cell) else ""
+    if re.fullmatch(r"-?\d+/\d+", cell):
+        mend = ". Write a fraction as a decimal number, and a date with its year"
+    elif cell.startswith(("#", "Err:", "Fehler:")):
+        mend = ". Mend the formula in the spreadsheet"
     mend = ". Save the file as CSV in UTF-8" if UNREADABLE in cell or "\0" in cell else mend
-    raise TableError(line, f"expected a number, found {cell[:60]!r}{mend}")
+    raise TableError(line, f"expected a number, found {cell[:_SHOWN]!r}{mend}")

@@ -86,6 +86,11 @@ REFUSED = [  # the file's name, its content, what follows its name in the messag
     ("c.csv", "1,5;2.5", ":1: 2.5 does not fit the file's decimal mark"),
     ("c.csv", "1,5\n2,5", " is 2 x 2. If its commas are decimal commas"),
     ("c.csv", "1\n\n2,5", ":3: this row has 2 number(s), and line 1 has 1. If its commas"),
+    ("c.csv", "hour,price\n0,1.5\n1,2.5", " is 2 x 2. Its first column counts the rows"),
+    ("c.csv", "hour,price\n1,5\n2,7", " is 2 x 2. Its first column counts"),
+    ("c.csv", "low,high\n1,5\n3,7", " is 2 x 2\n"),
+    ("c.csv", "1/3,2\n2/3,4", ":1: expected a number, found '1/3'. Write a fraction as a decimal"),
+    ("c.csv", "limit\nErr:502\n6\n7", ":2: expected a number, found 'Err:502'. Mend the formula"),
     ("c.csv", "1,000", ":1: 000 has a leading zero"),
     ("c.csv", "1,,2", ":1: a cell is empty"),
     ("c.csv", '1\n""\n2\n', ":2: a cell is empty. Write 0"),
@@ -161,6 +166,49 @@ class Trap:
 def test_a_first_row_without_its_value_is_not_taken_for_a_title(first):
     with pytest.raises(TableError, match="2: the row 'Mon' has no numbers"):
         read_table(f"day,limit\n{first}\nTue,5\nWed,6\n")
+
+
+SPOILT = [
+    *("=1/3", "=SUM(D1:D2)", "= A1 * 2", "{=A1:A2}", "+A1*2", "@SUM(A1)", "Err:502", "#ÜBERLAUF!"),
+    *("1/3", "-2/3", "1 1/2", "½", "1/2000", "2*3", "10^3", "1O0", "1OO0", "1O.5", "1_000"),
+    *("EUR 5", "US$ 5", "5 watts", "5watts", "2025 watts", "5 kWh/h", "5 m/s2", "5 EUR per kWh"),
+]
+NAMES = [
+    *("Table 1", "slot 3", "AGV 1", "CO2", "Q1", "x1", "l1", "price 2026", "EUR/kWh", "=== prices ==="),
+    *("00:00", "00:00-01:00", "8-9", "8h30", "1_north", "2026Q1", "2026-W01", "2026/27", "1/2026"),
+    *("01.01.2026", "1.1.26", "31.12.", "2026.01.31", "1/3/2026", "2026/1/3", "01/03", "01Jan2026"),
+    *("2026-01-01", "2026-01-01T00:00+01:00", "01.01.2026 00:00", "Fr 08:00", "20260101T00"),
+]
+NUMBERED_NAMES = ["1 January", "1 May", "8 am", "1st floor", "1. Quartal", "2026 prices"]
+
+
+@pytest.mark.parametrize("cell", SPOILT)
+@pytest.mark.parametrize("form", ["x\n@\n6\n7", "x,y\n@,@\n6,7", "x;y\n@;6\n@;7", "day,x\nMon,@\nTue,7"])
+def test_a_spoilt_value_is_no_heading_and_no_label(form, cell):
+    with pytest.raises(TableError, match=r"^2: (expected a number|the row 'Mon' has no numbers, only)"):
+        read_table(form.replace("@", cell))
+
+
+@pytest.mark.parametrize("name", NAMES + NUMBERED_NAMES)
+def test_a_name_is_a_title_a_header_or_a_label(name):
+    forms = ["@,\n6,7", "@,@\n6,7", "x;y\n@;6\n@;7", "day,@\nMon,6\nTue,7", *["@\n6\n7"] * (name in NAMES)]
+    for form in forms:
+        assert read_table(form.replace("@", name)).numbers.ravel().tolist() == [6, 7]
+
+
+@pytest.mark.parametrize(
+    "text", ["24 hours,\n6,7", "Title,,\n,6,7", "a,b,\n6,7,", ",a,b\n,6,7", "a b c\n6 7 ", "|a|b|\n|6|7|"]
+)
+def test_a_short_title_and_a_margin_are_no_missing_values(text):
+    assert read_table(text).numbers.tolist() == [[6, 7]]
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b,c\n,2,3", "a,b,c\n1,2,", "a;b;c\n;1;2\n3;4;5", ",0,1\n0,5,\n1,6,", "|a|b|\n|1||"]
+)
+def test_an_empty_cell_under_a_header_is_refused(text):
+    with pytest.raises(TableError, match=r"^2: a cell is empty"):
+        read_table(text)
 
 
 def test_nothing_is_unpickled(save, tmp_path):
