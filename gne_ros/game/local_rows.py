@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -60,6 +61,9 @@ def resolved(rows: Mapping[str, Constraint], players: Mapping[str, Player]) -> t
 
 def check_names(row: Constraint, players: Mapping[str, object]) -> None:
     for k, name in enumerate(row.among if isinstance(row.among, tuple) else ()):
+        if name not in players and get_close_matches(name.lower(), [*players, USERS], 1) == [USERS]:
+            mend = f"Did you mean `among: {USERS}`, for all who use the row?"
+            raise InputError(f"there is no player named {name!r}. {mend}", "among", k)
         check_known(name, players, "player", "among", k)
 
 

@@ -94,6 +94,13 @@ def test_anyone_may_change_a_local_bound_but_only_a_keeper_its_share():
         fleet.change("b", {"share.lift": 1})
 
 
+def test_a_local_row_is_exact_when_lowered_from_no_limit():
+    fleet = Fleet(lift(1e20))
+    fleet.committed()
+    fleet.change("b", {"bound.lift": 6.2})
+    assert fleet.committed() == pytest.approx([3.1, 10, 10, 3.1], abs=1e-4)
+
+
 def test_an_infeasible_local_row_is_named():
     result = simulate(lift(-1))
     assert (result.status, result.rows_at_fault) == ("infeasible", ("lift",))
@@ -115,6 +122,8 @@ def test_files_carry_the_keepers_and_their_links(tmp_path):
     ("among", "words"),
     [
         ("[a, c]", r"game.yaml:3: constraints.r.among.*no player named 'c'"),
+        ("user", r"constraints.r.among.*no player named 'user'. Did you mean `among: users`"),
+        ("[Users]", r"constraints.r.among.*Did you mean `among: users`"),
         ("everyone", r"game.yaml:3: constraints.r.among"),
         ("[]", r"game.yaml:3: constraints.r.among.*list of players"),
         ("[a]", r"game.yaml:6: players.b.uses.r: this row is among a. Add b"),
