@@ -185,7 +185,16 @@ def result(
         yield Finding("result", "fail", text, {"players": noisy})
         return
     found = verify(whole, decisions, multipliers)
+    if found.undecided():
+        text = (
+            f"cannot decide: the values of the cost of {listed([found.blur.worst])} give its gradient too "
+            "roughly for the tolerance. Give it a `gradient`, or leave large constants out of it"
+        )
+        yield Finding("result", "fail", text, {"players": [found.blur.worst]})
+        return
     for key, residual in found.residuals().items():
+        if key == "blur":
+            continue
         good, worst = residual.value <= found.allowed, listed([residual.worst])
         figures = {"residual": residual.value, "allowed": found.allowed, "worst": residual.worst}
         if key == "distance":
@@ -201,7 +210,10 @@ def result(
 
 def _distance(miss: Miss | None, player: str, good: bool) -> str:
     if miss is None:
-        return "no equilibrium was found from this result: it is far off, or the game has none"
+        return (
+            "cannot decide: no equilibrium was found from this result. It may be far off, the game may have "
+            "none, or a cost or a set may bend too sharply for this check"
+        )
     entry, allowed = f"entry {miss.entry} of {player}", f"{miss.allowed_error:.2g} is allowed"
     if good:
         return f"every entry is at an equilibrium; the worst, {entry}, is {miss.distance:.2g} off ({allowed})"

@@ -1,12 +1,13 @@
 """What is linear about a game near a point: its sets as faces, and the derivatives of its Python costs."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from gne_ros.game.analysis.whole import Whole
-from gne_ros.game.arrays import Array
+from gne_ros.game.arrays import ROUNDING, Array
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
@@ -15,6 +16,11 @@ from gne_ros.game.stack import assemble
 _NUDGE = (
     1e-4  # of a length: differences of second order then keep about 8 digits, and 12 of a linear function
 )
+_STRAIGHT = (
+    1e-6  # of a slope: if it changes more over a nudge, a corner may lie there; the other way is tried
+)
+_SHARP = 0.01  # of a slope: if it changes more either way, the nudge is shortened
+_NUDGE_PARTS = 30.0 ** -np.arange(5)  # down to a nudge that keeps five digits
 _PROBE = 1e-3  # of a length: how far around a point the faces of a curved set are sought
 _LEAST_DEPTH = 1e-7  # of a length: a point that is less far outside gives its normal too roughly
 _CORNER = 1e-3  # a projection that follows its point less than this meets an edge, not a bend
@@ -66,36 +72,58 @@ def supports(player: Player, x: Array, force: Array, length: float, known: Array
     return found[:1] if is_round else np.vstack([known, found]), ways * bends @ ways.T * pressure / length
 
 
-def derivatives(whole: Whole, x: Array, lengths: Array) -> tuple[Any, Array]:
-    """The Python costs' rows of the Jacobian at x, and about how wrong each row is in sum."""
-    blocks, errors = [], np.zeros(whole.size)
+def derivatives(whole: Whole, x: Array, lengths: Array) -> tuple[Any, Array, Array]:
+    """The Python costs' rows of the Jacobian at x, and about how wrong each row is in sum.
+
+    Last, the most that the error of a differenced gradient may add to a row's slopes in its own player.
+    """
+    blocks, (errors, grain) = [], np.zeros((2, whole.size))
     below, above = x - whole.box[0], whole.box[1] - x
     steps = np.minimum(_NUDGE * lengths, np.maximum(below, above) / 2)
     for player, span in whole.coded:
-        here = player.gradient(x[span], whole.split(x))
+        here, error = (call(x[span], whole.split(x)) for call in (player.gradient, player.gradient_error))
         for read in (span, *(whole.spans[name] for name in player.cost.neighbours())):
             nudges = [(j, steps[j] if above[j] >= below[j] else -steps[j]) for j in range(whole.size)[read]]
-            slopes, bends = np.stack(list(_columns(whole, player, x, here, nudges)), axis=-1)
+            slopes, bends, blurs = np.stack(list(_columns(whole, player, x, here, error, nudges)), axis=-1)
             blocks.append((span.start, read.start, slopes))
+            grain[span] += blurs.max(1) if read is span else 0
             errors[span] += (bends**2 / np.where(bends, np.abs(slopes) + np.abs(bends), 1)).sum(1)
-    return assemble(blocks, (whole.size, whole.size)), errors
+    return assemble(blocks, (whole.size, whole.size)), errors, grain
 
 
-def _columns(whole: Whole, player: Player, x: Array, here: Array, nudges: list) -> Iterator[Array]:
-    """For each (entry, step): the gradient's slope along that entry, and how that changes over the step."""
+def _columns(
+    whole: Whole, player: Player, x: Array, here: Array, error: Array, nudges: list
+) -> Iterator[Array]:
+    """For each (entry, step): the gradient's slope along that entry, its change over the step, its blur.
+
+    Of the steps tried the straightest counts, since one across a corner mixes the slopes of its two sides.
+    """
     point = x.copy()
     parts = {name: point[whole.spans[name]] for name in (player.name, *player.cost.neighbours())}  # views
+    noise = 4 * np.max(error + ROUNDING * np.abs(here))  # in a second difference
     for j, step in nudges:
-        column = np.zeros((2, player.size))
-        for way in (step, -step) if step else ():
+        column, least = np.zeros((3, player.size)), np.inf
+        for part, sign in product(_NUDGE_PARTS, (1, -1)):
+            way, slope = x[j] + sign * part * step - x[j], np.abs(column[0]).max()
+            settled = least <= (_SHARP if sign > 0 else _STRAIGHT) * slope
+            if not way or settled or (part < 1 and noise > _SHARP * slope * abs(way)):
+                break
+            point[j] = x[j] + 2 * way
+            own, boxed = parts[player.name], whole.box[0, j] <= point[j] <= whole.box[1, j]
+            if (
+                sign < 0
+                and least < np.inf
+                and not (boxed and np.abs(player.project(own) - own).max() < _SHARP * abs(way))
+            ):
+                continue  # outside the set a differenced gradient stands still, which would pass for straight
             try:
                 point[j] = x[j] + way
-                way, near = point[j] - x[j], player.gradient(parts[player.name], parts) - here
+                near = player.gradient(parts[player.name], parts) - here
                 point[j] = x[j] + 2 * way
                 bend = player.gradient(parts[player.name], parts) - here - 2 * near
-                column = np.array([near - bend / 2, bend]) / way
-                break
             except UserCodeError:  # a step within the set's box may still leave the set
                 continue
+            if (change := max(np.abs(bend).max() - noise, 0) / abs(way)) < least or (part < 1 and sign > 0):
+                column, least = np.array([near - bend / 2, bend, sign * error]) / way, change
         point[j] = x[j]
         yield column

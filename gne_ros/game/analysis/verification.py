@@ -23,6 +23,7 @@ from gne_ros.game.solver import Solver
 
 _HUGE = 1e300  # stands for an error that overflowed or was not found: JSON has no infinity
 _STEP_ERRORS = 3  # an error enters x - project(x - step * force) through x twice, and through the force
+_DECISIVE = 2  # times the blur must fit in the allowed error, as the stop asks of its own estimate
 _MOST_RESPONSES = 10  # players whose best response is sought: those farthest from the equilibrium
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -57,9 +58,15 @@ class Verification:
     allowed: float  # what each residual may be
     miss: Miss | None  # None if no equilibrium was found
     gain: float  # how much the worst player would save, in the units of its cost
+    blur: Residual  # how far the errors of differenced gradients could move the equilibrium
 
     def residuals(self) -> dict[str, Residual]:
         return {key: value for key, value in vars(self).items() if isinstance(value, Residual)}
+
+    def undecided(self) -> bool:
+        """Whether the blur leaves it open on which side of the allowed error the decisions are."""
+        blur = self.blur.value
+        return blur > self.allowed and (self.miss is None or self.distance.value <= self.allowed + blur)
 
     def largest(self) -> float:
         return max(residual.value for residual in self.residuals().values())
@@ -94,6 +101,7 @@ class _Point:
         step = self._steps(unit / np.where(forces > 0, forces, 1))
         moved = whole.project(self.x - step * (gradient + whole.A.T @ self.prices))
         distances, miss = self._distances()
+        blurs = np.array([part.max() for part in whole.split(self.search.blur / unit).values()])
         response, gain = self._best_response(distances)
         return Verification(
             distance=self._worst(self.names, distances) if miss else Residual(_HUGE),
@@ -107,6 +115,7 @@ class _Point:
             allowed=self.allowed,
             miss=miss,
             gain=gain,
+            blur=self._worst(self.names, _DECISIVE * blurs),
         )
 
     def _steps(self, steps: Array) -> Array:
