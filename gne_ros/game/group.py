@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gne_ros.game.arrays import EMPTY, Array, Indices
+from gne_ros.game.arrays import EMPTY, Array
 from gne_ros.game.black_box import BlackBox
 from gne_ros.game.constraints import Constraint, price_floors, signs, stated
 from gne_ros.game.costs import QuadraticCost
@@ -28,7 +28,8 @@ from gne_ros.game.totals import Total
 
 NO_PRICE = -1e200  # below any, and finite
 LARGE_FLEET = 256  # beyond this, a solve's time and memory count for more than its rounds
-_PINNED = 1e-14  # of a row's response if nothing held the player; less is rounding
+PINNED = 1e-14  # of a row's response if nothing held the player; less is rounding
+_NEARLY_EVEN = 0.1  # coefficients that spread by less leave a row little hold on entries with a fixed sum
 _LARGEST_PROGRAM = 200  # entries; a larger player takes closed-form steps if its set has them
 
 
@@ -53,7 +54,7 @@ class Member(NamedTuple):
     def moves(self, inverse: Array, h: Array) -> Array:
         """For each row, the move that a unit of its price causes; exactly 0 if the set pins its use."""
         moves = self.A.dot(inverse)
-        return moves * ((moves * self.A).sum(1) > _PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
+        return moves * ((moves * self.A).sum(1) > PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
 
     def load(self, inverse: Array, h: Array) -> Array:
         """For each row, the root of a' M⁻¹ a."""
@@ -71,7 +72,9 @@ def needs_program(player: Player, fleet_size: int) -> bool:
         return True
     if fleet_size > LARGE_FLEET or not 1 < player.size <= _LARGEST_PROGRAM:
         return False
-    cost = player.cost
+    cost, rows = player.cost, () if isinstance(player.set, Box) else player.uses.values()
+    if any(0 < np.ptp(a) < _NEARLY_EVEN * np.abs(a).max() for a in rows):
+        return True
     return not isinstance(cost, QuadraticCost) or bool(np.triu(cost.Q, 1).any())
 
 
@@ -119,6 +122,7 @@ class Group(ABC):
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
         self.diagonal = np.concatenate([_diagonal(player) for player in players])
         self.boxed = np.repeat([isinstance(player.set, Box) for player in players], self.sizes)
+        self.sum_limits = np.array([_sum_limits(player) for player in players]).T
         # The gradient of such a part seems to fall, though the hidden price restores what it lacks.
         self.bent = np.repeat([_is_bent(player) for player in players], self.sizes)
         self._plain: Group | None = None
@@ -133,8 +137,8 @@ class Group(ABC):
         row = line % max(self.shares.shape[1], 1)
         order = row.argsort(kind="stable")
         self.coefficients = entry[order], values[order]  # of A, row by row: the entry of x, and a
-        self._row_of = row[order]
-        self._rows_used, self._row_starts = np.unique(self._row_of, return_index=True)
+        self.row_of, self.place_of = row[order], line[order]  # each one's row, and its place in a flat `use`
+        self._rows_used, self._row_starts = np.unique(self.row_of, return_index=True)
 
     def _exchange(self, use: Any, pull: Any, carries: Array | None) -> None:
         """Go over to the blocks in which totals want prices exchanged: for the use, and for the prices' pull.
@@ -228,32 +232,6 @@ class Group(ABC):
         merged[self._rows_used] = merge.reduceat(values, self._row_starts)
         return merged
 
-    def response(
-        self, give: Array, inverses: Sequence[Array], h: Array, allowance: Array
-    ) -> tuple[Array, Array]:
-        """The diagonal of `overlaps`, and the most allowances that a unit of each price moves an entry."""
-        entry, a = self.coefficients
-        moves = a * give[entry]
-        response, leverage = self.by_row(np.add, a * moves), np.abs(moves) / allowance[entry]
-        leverage = self.by_row(np.maximum, leverage)
-        for member, inverse in zip(self.members, inverses, strict=True):
-            moves = member.moves(inverse, h)
-            response += np.abs((moves * member.A).sum(1))
-            leverage = np.maximum(leverage, np.abs(moves).max(1) / allowance[member.span.start])
-        return response, leverage
-
-    def overlaps(self, rows: Indices, give: Array, inverses: Sequence[Array]) -> Array:
-        """A C A' for these rows, where C is `give`, or for each member its matrix."""
-        entry, a = self.coefficients
-        lines = np.zeros((len(rows), len(give)))
-        for line, row in zip(lines, rows, strict=True):
-            at = slice(*self._row_of.searchsorted([row, row + 1]))
-            line[entry[at]] = a[at]
-        overlaps = lines * give @ lines.T
-        for member, inverse in zip(self.members, inverses, strict=True):
-            overlaps += member.A[rows] @ inverse @ member.A[rows].T
-        return overlaps
-
     def largest(self, values: Array) -> Array:
         """Each player's largest entry, in every one of its places."""
         return np.maximum.reduceat(values, self.firsts).repeat(self.sizes)
@@ -295,6 +273,12 @@ class Group(ABC):
 
 def _squared(blocks: Any) -> Any:
     return blocks**2 if isinstance(blocks, np.ndarray) else blocks.power(2)
+
+
+def _sum_limits(player: Player) -> tuple[float, float]:
+    """The least and the most that its set lets its entries sum to, apart from their bounds."""
+    within = player.set.as_total(player.size) if isinstance(player.set, Simplex) else player.set
+    return (within.min_total, within.max_total) if isinstance(within, BoundedTotal) else (-np.inf, np.inf)
 
 
 def _is_bent(part: Player) -> bool:

@@ -26,6 +26,8 @@ _ALIKE = 1e-2  # the angle within which two tangent planes count as one
 _NEARLY = 1e-6  # of its length, to which a step is solved
 _FARTHEST_BALL = 1e3  # radii from the point that it is to be near
 _MOST_NEWTON_STEPS = 100
+_NUDGE, _NUDGES = 1e-4, (1e-9, 1e-6)  # to difference a projection: of the gap, within these parts of the size
+_RIGID = 1e-5  # a projection that follows less of a nudge is held in that direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +81,9 @@ class Program(ABC):
     def solve(self, x: Array, force: Array) -> Array:
         """The minimiser."""
 
+    @abstractmethod
     def compliance(self) -> Array:
-        """How far the last solution gives way to a small change of the force."""
-        return self.inverse
+        """How far the last solution gives way to a small change of the force: on a boundary, along it."""
 
 
 def _root_of_inverse(metric: Array, level: Array) -> tuple[Array, Array]:
@@ -187,6 +189,7 @@ class Round(Program):
         values, self._axes = np.linalg.eigh(metric)
         self._values = values.clip(min=ROUNDING * values[-1])
         self.inverse = self._axes / self._values @ self._axes.T
+        self._normal, self._reaction = EMPTY, 0.0  # of the last solution, along the axes
 
     def solve(self, x: Array, force: Array) -> Array:
         if not self._radius:
@@ -199,7 +202,14 @@ class Round(Program):
             if not length > self._radius * (1 + 2 * ROUNDING):
                 break
             reaction += (length / self._radius - 1) * length**2 / (point**2 @ (1 / (self._values + reaction)))
+        self._normal, self._reaction = point, reaction
         return x + self._axes @ move
+
+    def compliance(self) -> Array:
+        if not self._reaction:
+            return self.inverse * bool(self._radius)
+        along = _root_of_inverse(np.diag(self._values + self._reaction), self._normal[None])[0]
+        return self._axes @ along @ (self._axes @ along).T
 
 
 class Projected(Program):
@@ -227,7 +237,9 @@ class Projected(Program):
 
     def solve(self, x: Array, force: Array) -> Array:
         if self._is_even:
-            return self._project(x - force / self._stiffest)
+            self._aim = x - force / self._stiffest
+            self._foot = self._project(self._aim)
+            return self._foot
         inner = x
         for _ in range(_MOST_CUTS):
             before, left = inner, force + self._metric @ (inner - x)
@@ -261,4 +273,15 @@ class Projected(Program):
         self._points = np.vstack([self._points[~alike], foot])[-len(self._normals) :]
 
     def compliance(self) -> Array:
-        return self.inverse if self._is_even else self._last.compliance()
+        if not self._is_even:
+            return self._last.compliance()
+        out, size = self._aim - self._foot, np.linalg.norm(self._aim) + np.linalg.norm(self._foot)
+        if not (gap := np.linalg.norm(out)) > _CLEAR_GAP * size:
+            return self.inverse
+        nudge = np.clip(_NUDGE * gap, *np.multiply(size, _NUDGES))
+        along = _root_of_inverse(np.eye(len(out)), out[None])[0].T
+        moves = np.reshape(
+            [self._project(self._aim + nudge * way) - self._foot for way in along], along.shape
+        )
+        parts, ways = np.linalg.eigh((moves @ along.T + along @ moves.T) / (2 * nudge))
+        return along.T @ (ways * np.where(parts > _RIGID, parts, 0)) @ ways.T @ along / self._stiffest

@@ -31,6 +31,7 @@ _LEAST, _LEAST_HIDDEN = 1e-2, 1e-12
 class Steps(Protocol):
     """What is needed of a metric: see methods/metric.py."""
 
+    group: "Group"
     h: Array
 
     @property

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gne_ros.game.arrays import ROUNDING, Array, Indices
+from gne_ros.game.compliance import Compliance
 from gne_ros.methods.metric import Metric
 from gne_ros.methods.rule import Iterate
 from gne_ros.methods.stopping import probe
@@ -38,14 +39,9 @@ class Sample:
         return self.metric.step(x, self.gradient + self.metric.group.pull(lam)) - x
 
     @cached_property
-    def free(self) -> Array:
-        """`Metric.give`, for the entries that the push does not leave at a bound."""
-        group, pushed = self.metric.group, self.iterate[0] + self.push
-        return self.metric.give * ((pushed > group.lower) & (pushed < group.upper))
-
-    @cached_property
-    def compliances(self) -> list[Array]:
-        return [program.compliance() for _, program in self.metric.programs]
+    def free(self) -> Compliance:
+        """On the faces of the sets that the push leads to."""
+        return Compliance.at(self.iterate[0] + self.push, self.metric)
 
     @cached_property
     def figures(self) -> Figures:
@@ -60,8 +56,8 @@ class Sample:
             group.plain.use(x).sum(0),
             group.shares.sum(0),
             *group.prices(lam),
-            *group.response(metric.give, [p.inverse for _, p in metric.programs], metric.h, self.allowance),
-            *group.response(self.free, self.compliances, metric.h, self.allowance),
+            *Compliance.unheld(metric).response(self.allowance),
+            *self.free.response(self.allowance),
         )
 
     def evidence(self, others: Array, last: Array, pushes: Sequence[Array], rows: Indices) -> Evidence:
@@ -71,8 +67,8 @@ class Sample:
         forces = ROUNDING * (group.gross_jacobian(size, np.abs(others)) + np.abs(self.gradient) + pull)
         for box in group.black_boxes:
             forces[box.span] += box.error / OPERATIONS + ROUNDING * metric.h[box.span] * size[box.span]
-        rounding = ROUNDING * size + self.free * forces
-        for ((_, at, *_), program), compliance in zip(metric.programs, self.compliances, strict=True):
+        rounding = ROUNDING * size + self.free.give * forces
+        for ((_, at, *_), program), compliance in zip(metric.programs, self.free.matrices, strict=True):
             rounding[at] = program.precision * size[at].max() + np.abs(compliance) @ forces[at]
         rounding *= OPERATIONS
         push, varied, easing = np.abs(self.push), _STEADY * np.ptp(pushes, axis=0), group.damping.easing
@@ -82,7 +78,7 @@ class Sample:
             rounding=(rounding / self.allowance).max(),
             clean_push=((push - rounding) / self.allowance).max(),
             creep=((push - rounding / OPERATIONS - varied) / self.allowance).max(initial=easing),
-            overlaps=probe.packed(group.overlaps(rows, self.free, self.compliances), lam.shape[1]),
+            overlaps=probe.packed(self.free.overlaps(rows), lam.shape[1]),
             row_rounding=(plain.gross_use(rounding) + OPERATIONS * ROUNDING * np.abs(group.shares)).sum(0),
             row_allowance=plain.gross_use(self.allowance).sum(0),
             row_squares=plain.by_row(np.add, plain.coefficients[1] ** 2),

@@ -13,7 +13,7 @@ from gne_ros.game.arrays import ROUNDING, TINY, Array, Mask
 from gne_ros.game.solver import Solver
 from gne_ros.methods.survey import Evidence, Figures
 
-_HELD = 1e-9  # an entry at a bound counts as giving way by this part of a free one
+_HELD = 1e-15  # an entry at a bound counts as giving way by this part of a free one
 _PRICE_ROUNDING = 8 * ROUNDING
 MARGIN = 10  # an allowance is so many tolerances
 _LARGEST, _LARGEST_REPORTED = 1e100, 1e9
