@@ -10,7 +10,7 @@ from core.small_games import TOTAL, python, quadratic, total
 from benchmarks import field
 from benchmarks.field_games import KINDS, field_game
 from benchmarks.random_games import flat
-from gne_ros import Ball, Box, Constraint, Game, Polytope, PythonSet, simulate, solve
+from gne_ros import Ball, Box, Constraint, Game, Player, Polytope, PythonCost, PythonSet, simulate, solve
 
 FAR = 5.4e6  # a UTM northing
 
@@ -152,3 +152,15 @@ def test_a_cost_that_is_undefined_at_the_default_start_suggests_one(start, advis
     result = solve(Game([python("a", lambda x, _: x * math.nan if x[0] <= 0 else x - 1, start=start)]))
     assert result.status == "failed"
     assert ("`start`" in result.detail) == advised
+
+
+def test_one_wild_jump_is_no_divergence():
+    """Under logarithmic utilities each player gets the part of the bound that its weight is of all."""
+    weights = {"a": 1, "b": 1e3, "c": 1e6}
+    players = [
+        Player(name, 1, PythonCost(gradient=lambda x, others, w=w: -w / x), Box(1e-9), {"row": 1})
+        for name, w in weights.items()
+    ]
+    result = solve(Game(players, [Constraint("row", "max", 1e6)]))
+    assert result.converged
+    assert flat(result) == pytest.approx(np.array([*weights.values()]) / 1.001001, abs=1e-4)

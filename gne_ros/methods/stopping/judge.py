@@ -84,7 +84,7 @@ class Judge:
         return Outcome.INEXACT, (
             f"the game is too ill conditioned for its tolerance: errors are at least {ratio:.1g} times their "
             f"residual, so rounding leaves the decisions about {off:.1g} off. Try an origin nearer to the "
-            f"decisions, more curvature in the costs, or absolute_tolerance {_ROOM * off:.1g}"
+            f"decisions, more curvature, a gradient in place of values, or absolute_tolerance {_ROOM * off:.1g}"
         )
 
     def _divergence(self, evidence: Evidence, residual: Residual, last: Survey | None) -> Ending | None:
@@ -92,7 +92,8 @@ class Judge:
         away = last and evidence.travelled > last[0].evidence.travelled
         rise = residual.distance / last[1].distance if last and away and last[1].distance > 0 else 0
         self._rising = self._rising + min(_MOST_RISE, math.log(rise)) if rise > 1 else 0.0
-        if evidence.travelled > _RUNAWAY * self._first_length or self._rising > _RISING:
+        stayed = min(evidence.travelled, last[0].evidence.travelled) if last else 0  # a wild jump comes back
+        if stayed > _RUNAWAY * self._first_length or self._rising > _RISING:
             return Outcome.DIVERGED, "the decisions grow without bound: " + (
                 "the game is not monotone, or it has no equilibrium"
                 if self._solver.method == "auto"
