@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +16,8 @@ from gne_ros.game.solver import Solver
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_FORK = 5  # added edges form a tree with so many branches, since prices take long to agree along a path
 
 
 class Keepers:
@@ -84,4 +85,4 @@ def link(graph: "nx.Graph", rows: Iterable[Constraint]) -> None:
 
     for among in dict.fromkeys(row.among for row in rows if row.among):
         apart = sorted(map(min, nx.connected_components(graph.subgraph(among))))
-        graph.add_edges_from(pairwise(apart), weight=1.0)
+        graph.add_edges_from(((apart[(k - 1) // _FORK], apart[k]) for k in range(1, len(apart))), weight=1.0)

@@ -66,6 +66,29 @@ def test_twenty_players_take_at_most_twice_the_rounds(seed, graph):
     assert local.rounds <= 2 * spelled_out.rounds
 
 
+def test_a_row_that_most_players_keep_is_not_strung_along_a_path():
+    """The star's hub keeps no row, so all edges between the keepers are added ones."""
+    rng, rows = np.random.default_rng(0), [Constraint(f"r{k}", "max", 30) for k in range(6)]
+    uses = [{row.name: rng.uniform(0.5, 1.5) for row in rows} if i else {} for i in range(20)]
+    players = [
+        quadratic(f"p{i}", rng.uniform(1, 3), -rng.uniform(2, 10), Box(0, 5), uses[i]) for i in range(20)
+    ]
+    plain = Game(players, rows, "star")
+    local, spelled_out = solve(with_among(plain, "users")), solve(plain)
+    assert local.converged and local.rounds <= 2 * spelled_out.rounds
+
+
+def test_a_chain_of_shared_rows_on_a_star():
+    """Twenty players who all want 0 must stand 1 apart. Each price has to grow far, and cross the hub."""
+    rows, uses = [Constraint(f"r{k}", "min", 1) for k in range(19)], [{} for _ in range(20)]
+    for k, row in enumerate(rows):
+        uses[k][row.name], uses[k + 1][row.name] = -1, 1
+    players = [quadratic(f"p{i}", 1, 0, Box(-50, 50), uses[i]) for i in range(20)]
+    result = solve(Game(players, rows, "star"), max_rounds=3000)
+    assert result.converged
+    assert flat(result) == pytest.approx(np.arange(20) - 9.5, abs=1e-4)
+
+
 def test_a_robot_sends_the_prices_of_its_own_links_and_commits_every_row():
     game, logged = formation(6), []
     alone, fleet, observer = solve(game, watch=logged.append), Fleet(game), Observer(game.topology())

@@ -125,8 +125,11 @@ class Tuner:
         players, load, response = tally.figures.players, tally.habits.load, tally.figures.response
         depth, squares, gaps = tally.census.depths
         connectivity = gaps / 2 / (squares - depth**2 / players) if squares else 0
-        mixing = np.sqrt(connectivity * tally.habits.edge_ends / players) or 1.0
-        spread = np.where(tally.figures.keepers < players, 2, players * mixing)  # a local row's: as on a path
+        degree = tally.habits.edge_ends / players  # which bounds the connectivity, as on a star
+        mixing, keepers = np.sqrt(min(connectivity, degree) * degree) or 1.0, tally.figures.keepers
+        local = np.maximum(2, keepers**2 / players * min(mixing, 1))  # between a path's and a shallow tree's
+        # A boost slows the trades, whose lag would then call for more. So they are slowed by its root only.
+        spread = np.where(keepers < players, local, players * mixing) / np.sqrt(self._boost.clip(1))
         gain = _GAIN * self._boost * _ratio(load, response)
         conductance = _CONDUCTANCE * np.where(load > 0, load, 1) / (gain * spread)
         return Tuning(*self._regime, gain, conductance, np.where(response > 0, response, 1))
