@@ -83,8 +83,8 @@ class Judge:
         ratio, off = accuracy.amplification, max(accuracy.error, 1) * evidence.allowance
         return Outcome.INEXACT, (
             f"the game is too ill conditioned for its tolerance: errors are at least {ratio:.1g} times their "
-            f"residual, so rounding leaves the decisions about {off:.1g} off. Try an origin nearer to the "
-            f"decisions, more curvature, a gradient in place of values, or absolute_tolerance {_ROOM * off:.1g}"
+            f"residual, so rounding leaves the decisions about {off:.1g} off. Try an origin nearer to them, "
+            f"more curvature, a gradient in place of values, or absolute_tolerance {_ROOM * off:.1g}"
         )
 
     def _divergence(self, evidence: Evidence, residual: Residual, last: Survey | None) -> Ending | None:
