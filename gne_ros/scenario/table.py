@@ -1,6 +1,5 @@
 """The numbers in a CSV file, as people and spreadsheets save it. What could mean two things is refused."""
 
-import calendar
 import csv
 import io
 import re
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gne_ros.game.arrays import Array
+from gne_ros.scenario.cells import NUMBER, OTHER_MARK, PLAIN, QUANTITY, is_number, is_words
 from gne_ros.scenario.limits import LARGEST, MOST_VALUES
 from gne_ros.scenario.text import UNREADABLE
 
@@ -20,42 +20,6 @@ _COUNT_HINT = ". Its first column counts the rows. Remove it, or leave the heade
 _EMPTY_CELL = "a cell is empty. Write 0 for zero, or inf for no bound"
 _SHOWN = 60  # characters of a cell, in a message
 _SEPARATORS = ";\t|,"  # the first that the numbers' lines have; with none of them, spaces
-_OTHER_MARK = {".": ",", ",": "."}
-_SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
-_NUMBER = {  # by decimal mark. The other mark, or a spacer, may stand between thousands
-    mark: re.compile(
-        rf"[-+]?(?:(?:(?:0|[1-9]\d*|[1-9]\d?\d?(?:[{other}{_SPACERS}]\d\d\d)+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:e[-+]?\d+)?|inf|infinity)",
-        re.IGNORECASE | re.ASCII,
-    )
-    for mark, other in _OTHER_MARK.items()
-}
-_PLAIN = {mark: str.maketrans(mark, ".", other + _SPACERS) for mark, other in _OTHER_MARK.items()}
-_CURRENCY = "EUR|USD|GBP|CHF|JPY|CNY|RMB|INR|KRW|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|kr|Rs"
-_UNIT = rf"(?:{_CURRENCY}|[kM]?Wh?|(?i:(?:kilo|mega)?watts?|euros?|dollars?|cents?))\b"
-_MONTH = "|".join([*calendar.month_name[1:], *calendar.month_abbr[1:]])
-_YEAR = r"20[1-3]\d"  # few enough that 2000 and 2048 stay amounts
-_DATE = re.compile(  # or time: those that would otherwise pass for spoilt values
-    rf"""(?x)
-    \d\d?([./])\ ?\d\d?\1\ ?(?:\d\d|\d{{4}})? | \d{{4}}([./])\ ?\d\d?\2\ ?\d\d?\.?  # 01.01.2026, 2026/1/1
-    | 0\d/\d+ | \d+/0\d | \d\d?/{_YEAR} | {_YEAR}/\d+                             # 01/03, 1/2026, 2026/27
-    | (?i: \d\d?\ (?:{_MONTH}) | \d\d?(?:{_MONTH})\d+ | \d\d?\ ?[ap]m | \d\d?h\d\d )  # 1 May, 8 am, 8h30
-    | \d{{4}}\ ?[HMQW]\d\d? | [1-4]Q\d+ | {_YEAR}\ (?!{_UNIT})[^\W\d]{{5,}}         # 2026Q1, 2026 prices
-    | \d{{8}}T\d+ | \d+to\d+
-    """
-)
-_QUANTITY = re.compile(rf"[-+]?\d(?:[\d.,]*\d)?\s?(?:[^\W\d_][^\s\d]*[23]?|{_UNIT}.*)")  # 5 watts
-_SPOILT = re.compile(  # meant as a value, so never passed over as a heading or a label
-    rf"""(?x)
-    \W{{0,3}}\d[\d.,\s]*\D{{0,4}} | \D*\d+[.,]\d+ | {_QUANTITY.pattern}  # 5%, about 1.5
-    | -?(?:(?:{_CURRENCY})\.?|[A-Z]{{1,2}}\$)\s[-+]?\d\S*               # EUR 5
-    | [-+]?\d[\d.,]*(?:[^\W\d_]{{1,2}}[-.,]?\d|_\d\d\d)[\d.,_Oo]*       # 1O0, 1_000
-    | \{{?=.*[^=] | [+@][A-Z]+(?:\(|\d+\W).*                            # formulas
-    | (?=.*\d)(?=.*[+*/^\u00d7])[-+*/^\u00d7().,\d\s]+ | -?\d*\ ?[\u00bc-\u00be\u2150-\u215e]  # 1/3, 2*3
-    | \#[A-Z\#/0]+ | \#\S+[!?] | (?:Err|Fehler):\ ?\d+                  # a spreadsheet's errors
-    | (?i:nan|n/?a|null|none|true|false) | [-?]
-    """
-)
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average):?")
 _TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
@@ -131,31 +95,23 @@ def _rows(text: str, separator: str) -> Iterator[_Row]:
         raise TableError(reader.line_num, f"not valid CSV: {error}. Check the quotes") from None
 
 
-def _is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
-
-
-def _is_words(cell: str) -> bool:
-    return bool(cell) and not _is_number(cell) and bool(_DATE.fullmatch(cell) or not _SPOILT.fullmatch(cell))
-
-
 def _is_heading(cells: list[str], separator: str, columns: int) -> bool:
     """Where spaces separate, a title such as `Table 1` falls into cells too."""
     if separator == " ":
-        return _is_words(cells[0]) and _is_words(" ".join(cells))
-    if len(cells) == 1 < columns and _QUANTITY.fullmatch(cells[0]) and not _is_number(cells[0]):
+        return is_words(cells[0]) and is_words(" ".join(cells))
+    if len(cells) == 1 < columns and QUANTITY.fullmatch(cells[0]) and not is_number(cells[0]):
         return True  # a title such as `24 hours`, for it is too short to be a row
-    return _is_words(next(filter(None, cells))) and not any(map(_is_number, cells))
+    return is_words(next(filter(None, cells))) and not any(map(is_number, cells))
 
 
 def _check_headings(headings: list[_Row], first: _Row) -> None:
     """In a table with labels, a row that has lost its values looks like a title."""
     under_header = False
-    for line, (label, *rest), _ in headings if _is_words(first.cells[0]) else ():
-        if label and not any(map(_is_words, rest)) and (under_header or any(rest)):
+    for line, (label, *rest), _ in headings if is_words(first.cells[0]) else ():
+        if label and not any(map(is_words, rest)) and (under_header or any(rest)):
             found = f", only {rest[-1][:_SHOWN]!r}" if rest else ""
             raise TableError(line, f"the row {label!r} has no numbers{found}. Fill it in, or remove it")
-        under_header |= any(map(_is_words, rest))
+        under_header |= any(map(is_words, rest))
 
 
 def _check_column(text: str, header: int) -> None:
@@ -167,7 +123,7 @@ def _check_column(text: str, header: int) -> None:
 
 def _check_last_column(body: list[_Row]) -> None:
     """Words to the right of the numbers may be their units, so they are not passed over as labels are."""
-    if all(len(cells) > 1 and _is_words(cells[-1]) and UNREADABLE not in cells[-1] for _, cells, _ in body):
+    if all(len(cells) > 1 and is_words(cells[-1]) and UNREADABLE not in cells[-1] for _, cells, _ in body):
         raise TableError(body[0].line, "the last column holds words. Remove it, or put labels on the left")
 
 
@@ -187,7 +143,7 @@ def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:
         header, *body = body
     labels = [row.cells[margin] for row in body]
     cornered = header and len(header.cells) == len(body[0].cells) and not header.cells[margin]
-    labelled = all(map(_is_words, labels)) or bool(cornered and _is_count(labels))
+    labelled = all(map(is_words, labels)) or bool(cornered and _is_count(labels))
     if labelled and _TOTAL.fullmatch(labels[-1]):
         raise TableError(
             body[-1].line, f"the row {labels[-1]!r} seems to sum the others. Remove or rename it"
@@ -204,11 +160,11 @@ def _decimal_mark(body: list[_Row], separator: str) -> str:
     usual = "," if separator == ";" else "."
     marked = [(line, cell) for line, cells, _ in body for cell in cells if "." in cell or "," in cell]
     for _, cell in marked:
-        if len(fitting := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]) == 1:
+        if len(fitting := [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]) == 1:
             return fitting[0]
     for line, cell in marked:
-        if _OTHER_MARK[usual] in cell and _is_number(cell):
-            either = " or ".join(f"{float(cell.translate(plain)):g}" for plain in _PLAIN.values())
+        if OTHER_MARK[usual] in cell and is_number(cell):
+            either = " or ".join(f"{float(cell.translate(plain)):g}" for plain in PLAIN.values())
             raise TableError(
                 line, f"{cell} may mean {either}. Add `decimal: '.'` or `decimal: ','` beside `file`"
             )
@@ -216,13 +172,13 @@ def _decimal_mark(body: list[_Row], separator: str) -> str:
 
 
 def _number(cell: str, mark: str, line: int, hint: str) -> float:
-    if _NUMBER[mark].fullmatch(cell):
-        if LARGEST < abs(value := float(cell.translate(_PLAIN[mark]))) < inf:
+    if NUMBER[mark].fullmatch(cell):
+        if LARGEST < abs(value := float(cell.translate(PLAIN[mark]))) < inf:
             raise TableError(line, f"a number may be at most {LARGEST:g} in size. No bound is written inf")
         return value
     if not cell:
         raise TableError(line, _EMPTY_CELL)
-    if _is_number(cell):
+    if is_number(cell):
         raise TableError(line, f"{cell} does not fit the file's decimal mark, which is {mark!r}")
     if re.fullmatch(r"[-+]?0\d+", cell):
         raise TableError(line, f"{cell} has a leading zero. Write no thousands separator{hint}")
