@@ -27,10 +27,10 @@ _DATE = re.compile(  # or time: those that would otherwise pass for spoilt value
     | \d{{8}}T\d+ | \d+to\d+
     """
 )
-QUANTITY = re.compile(rf"[-+]?\d(?:[\d.,]*\d)?\s?(?:[^\W\d_][^\s\d]*[23]?|{_UNIT}.*)")  # 5 watts
+_QUANTITY = re.compile(rf"[-+]?\d(?:[\d.,]*\d)?\s?(?:[^\W\d_]+/[^\s\d]+[23]?|{_UNIT}.*)")  # 5 watts, 5 m/s2
 _SPOILT = re.compile(  # meant as a value, so never passed over as a heading or a label
     rf"""(?x)
-    \W{{0,3}}\d[\d.,\s]*\D{{0,4}} | \D*\d+[.,]\d+ | {QUANTITY.pattern}  # 5%, about 1.5
+    \W{{0,3}}\d[\d.,\s]*\D{{0,4}} | \D*\d+[.,]\d+ | {_QUANTITY.pattern}  # 5%, about 1.5
     | -?(?:(?:{_CURRENCY})\.?|[A-Z]{{1,2}}\$)\s[-+]?\d\S*               # EUR 5
     | [-+]?\d[\d.,]*(?:[^\W\d_]{{1,2}}[-.,]?\d|_\d\d\d)[\d.,_Oo]*       # 1O0, 1_000
     | \{{?=.*[^=] | [+@][A-Z]+(?:\(|\d+\W).*                            # formulas

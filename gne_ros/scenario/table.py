@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gne_ros.game.arrays import Array
-from gne_ros.scenario.cells import NUMBER, OTHER_MARK, PLAIN, QUANTITY, is_number, is_words
+from gne_ros.scenario.cells import NUMBER, OTHER_MARK, PLAIN, is_number, is_words
 from gne_ros.scenario.limits import LARGEST, MOST_VALUES
 from gne_ros.scenario.text import UNREADABLE
 
@@ -45,7 +45,7 @@ def read_table(text: str, decimal: str | None = None) -> Table:
     text = re.sub(r"(?m)^(?:#(?: .*)?|```\w*)$", "", text).translate(_TO_ASCII)
     separator = _separator(text, decimal)
     rows = list(_rows(text, separator))
-    body = list(dropwhile(lambda row: _is_heading(row.cells, separator, len(rows[-1].cells)), rows))
+    body = list(dropwhile(lambda row: _is_heading(row.cells, separator), rows))
     if not body:
         raise TableError(1, "the file holds no row of numbers")
     _check_headings(headings := rows[: -len(body)], body[0])
@@ -54,7 +54,7 @@ def read_table(text: str, decimal: str | None = None) -> Table:
         _check_column(text, header.line if header else 0)
     if separator != " ":
         _check_last_column(body)
-        _check_filled(max(reversed(headings), key=lambda row: len(row.cells), default=body[0]), body)
+        _check_filled(next((row for row in reversed(headings) if len(row.cells) > 1), body[0]), body)
         _check_filled(body[0], body)
     named = header and len(header.cells) == len(body[0].cells) > 1
     pointed = any("." in row.cells[-1] for row in body)
@@ -95,12 +95,10 @@ def _rows(text: str, separator: str) -> Iterator[_Row]:
         raise TableError(reader.line_num, f"not valid CSV: {error}. Check the quotes") from None
 
 
-def _is_heading(cells: list[str], separator: str, columns: int) -> bool:
+def _is_heading(cells: list[str], separator: str) -> bool:
     """Where spaces separate, a title such as `Table 1` falls into cells too."""
     if separator == " ":
         return is_words(cells[0]) and is_words(" ".join(cells))
-    if len(cells) == 1 < columns and QUANTITY.fullmatch(cells[0]) and not is_number(cells[0]):
-        return True  # a title such as `24 hours`, for it is too short to be a row
     return is_words(next(filter(None, cells))) and not any(map(is_number, cells))
 
 
@@ -131,9 +129,9 @@ def _check_filled(above: _Row, body: list[_Row]) -> None:
     """An empty cell under a filled one is no margin, unless that is a title, which ends before the row."""
     for line, cells, width in body:
         padded = cells + [""] * (width - len(cells))
-        gap = any(name and not cell for name, cell in zip(above.cells, padded, strict=False))
-        if gap and len(above.cells) >= len(cells):
-            raise TableError(line, _EMPTY_CELL)
+        for name, cell in zip(above.cells, padded, strict=False):
+            if name and not cell and len(above.cells) >= len(cells):
+                raise TableError(line, f"{_EMPTY_CELL}. Or remove the column {name[:_SHOWN]!r}")
 
 
 def _unlabelled(body: list[_Row], header: _Row | None) -> list[_Row]:

@@ -175,6 +175,7 @@ SPOILT = [
 ]
 NAMES = [
     *("Table 1", "slot 3", "AGV 1", "CO2", "Q1", "x1", "l1", "price 2026", "EUR/kWh", "=== prices ==="),
+    *("24h_load", "1st_robot", "3Dprinter"),
     *("00:00", "00:00-01:00", "8-9", "8h30", "1_north", "2026Q1", "2026-W01", "2026/27", "1/2026"),
     *("01.01.2026", "1.1.26", "31.12.", "2026.01.31", "1/3/2026", "2026/1/3", "01/03", "01Jan2026"),
     *("2026-01-01", "2026-01-01T00:00+01:00", "01.01.2026 00:00", "Fr 08:00", "20260101T00"),
@@ -197,7 +198,16 @@ def test_a_name_is_a_title_a_header_or_a_label(name):
 
 
 @pytest.mark.parametrize(
-    "text", ["24 hours,\n6,7", "Title,,\n,6,7", "a,b,\n6,7,", ",a,b\n,6,7", "a b c\n6 7 ", "|a|b|\n|6|7|"]
+    "text",
+    [
+        "24 hours,\n6,7",
+        "Site,Ulm,Year,FY26\na,b,,\n6,7,,",
+        "Title,,\n,6,7",
+        "a,b,\n6,7,",
+        ",a,b\n,6,7",
+        "a b c\n6 7 ",
+        "|a|b|\n|6|7|",
+    ],
 )
 def test_a_short_title_and_a_margin_are_no_missing_values(text):
     assert read_table(text).numbers.tolist() == [[6, 7]]
