@@ -152,6 +152,12 @@ def test_the_check_does_not_verify_with_a_rough_gradient(value):
     assert "cannot decide" in refusals(alone(value), answer(0) + 3 * ALLOWED * ALONG)
 
 
+@pytest.mark.parametrize("off", [0, 1e-11, 1e-9, 1e-7])
+def test_the_check_accepts_a_flat_minimum(off):
+    game = Game([Player("a", 1, PythonCost(gradient=lambda x, _: 4 * (x - 1.3) ** 3), Box(0, 5))])
+    assert not refusals(game, [1.3 + off])
+
+
 def test_the_check_accepts_any_split_of_a_tie_between_linear_costs():
     assert not refusals(alone(lambda x, _: 2 * x.sum(), Simplex()), [0.3, 0.7])
 

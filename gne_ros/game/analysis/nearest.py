@@ -28,6 +28,7 @@ _LEEWAY = 1e-9  # of the allowed error, added to each inequality so that there i
 _MOST_LINEARISATIONS = 40
 _SETTLED = 0.02  # of the allowed error: a step this short ends the search
 _SETTLED_FAR = 0.01  # of the distance: a far equilibrium needs only its first digits
+_NO_STEP = 1e-7  # of the allowed error: as at a flat minimum, where steps do not halve
 _FORESEEN = 1e-3  # of a gradient's change in a step: a Jacobian that misses more has met a corner
 _SLIGHT_ERROR = 1e-8  # of a player's gradient: linear costs that differ by less may count as tied
 _LIKELY = 0.25  # of the bound on a differenced gradient's error, which is some 16 times what is typical
@@ -72,7 +73,7 @@ class Search:
             before, at = at, self._inside(x)
             foreseen = self._foreseen(before, at)
             # A short step proves little if it rests on a wrong slope or bend: then the next must be shorter.
-            if (foreseen and (net is not None or not self.curved)) or step <= last / 2:
+            if (foreseen and (net is not None or not self.curved)) or step <= max(last / 2, _NO_STEP):
                 self.blur = self._blur(problem, found)
                 if step <= max(_SETTLED, _SETTLED_FAR * distance, np.max(self.blur / self.unit)):
                     return x
