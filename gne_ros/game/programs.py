@@ -272,6 +272,11 @@ class Projected(Program):
         ]
         self._points = np.vstack([self._points[~alike], foot])[-len(self._normals) :]
 
+    def _noise(self, step: Array) -> float:
+        """Of a projection that is only iterated to a tolerance: its third difference."""
+        feet = [self._foot, *(self._project(self._aim + k * step) for k in (1, 2, 3))]
+        return float(np.abs(np.diff(feet, 3, axis=0)).max())
+
     def compliance(self) -> Array:
         if not self._is_even:
             return self._last.compliance()
@@ -280,6 +285,9 @@ class Projected(Program):
             return self.inverse
         nudge = np.clip(_NUDGE * gap, *np.multiply(size, _NUDGES))
         along = _root_of_inverse(np.eye(len(out)), out[None])[0].T
+        aslant = nudge * (out / gap + np.linspace(1, 2, len(along)) @ along)
+        if all(self._noise(step) > _CLEAR_GAP * size for step in (aslant, -aslant)):
+            return self.inverse  # the stop could not wait for rounding, as the faces may ask it to
         moves = np.reshape(
             [self._project(self._aim + nudge * way) - self._foot for way in along], along.shape
         )

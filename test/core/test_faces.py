@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import bisect
 
 from gne_ros import (
     Ball,
@@ -71,6 +72,25 @@ def test_a_held_sum_counts_in_closed_form_steps_too(run):
     result = run(Game(players, [Constraint("row", "max", 2.001394)]))
     assert result.converged
     assert result.decisions["a"] == pytest.approx([0.697, 0.303, 0], abs=1e-5)
+
+
+def test_a_projection_that_is_only_iterated_converges_under_dependent_rows():
+    """Three players spread a unit each over three full slots, which centres their wishes both ways."""
+
+    def project(x):
+        return np.maximum(
+            x - bisect(lambda t: np.maximum(x - t, 0).sum() - 1, x.min() - 1, x.max(), xtol=1e-8), 0
+        )
+
+    wishes = np.array([[0.5, 0.1, 0.25], [0.15, 0.45, 0.2], [0.4, 0.35, 0.05]])
+    players = [
+        Player(f"p{i}", 3, QuadraticCost(1, -c), PythonSet(project), {"slot": 1})
+        for i, c in enumerate(wishes)
+    ]
+    result = solve(Game(players, [Constraint("slot", "equal", [1, 1, 1])]), max_rounds=500)
+    expected = wishes - wishes.mean(0) - wishes.mean(1, keepdims=True) + wishes.mean() + 1 / 3
+    assert result.converged
+    assert np.array(list(result.decisions.values())) == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("kind", SETS)
