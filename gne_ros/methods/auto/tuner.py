@@ -17,6 +17,7 @@ _TREE_PATIENCE, _STRIDE_PATIENCE, _RELAX_PATIENCE, _BOOST_PATIENCE = 2, 3, 6, 12
 _HELD, _HELD_PATIENCE = 0.2, 5  # so little of a total answers to its price: progress then shows only late
 _LONGEST_STRIDES = 8, 32  # longer leave too few surveys; but a slow rotation dies only by long windows
 _BOOSTS, _BOOST_STEPS, _IDLE_BOOST = (0.5, 1e12), (1 / 3, 10), 0.01  # limits: in all, in a survey, if slack
+_LAGGING = 16  # up to this, a boost slows the trades by its root only, or their lag would call for more of it
 _RETUNE = 3  # new steps outdate acceleration's history, so a boost waits until it is off by this factor
 _SLACK = 0.1  # a row is idle while its highest price frees less than this part of its slack
 _STILL, _RESOLVED = 1e-12, 1e3  # a price that moved by less, or an excess within so many roundings, is noise
@@ -128,8 +129,7 @@ class Tuner:
         degree = tally.habits.edge_ends / players  # which bounds the connectivity, as on a star
         mixing, keepers = np.sqrt(min(connectivity, degree) * degree) or 1.0, tally.figures.keepers
         local = np.maximum(2, keepers**2 / players * min(mixing, 1))  # between a path's and a shallow tree's
-        # A boost slows the trades, whose lag would then call for more. So they are slowed by its root only.
-        spread = np.where(keepers < players, local, players * mixing) / np.sqrt(self._boost.clip(1))
+        spread = np.where(keepers < players, local, players * mixing) / np.sqrt(self._boost.clip(1, _LAGGING))
         gain = _GAIN * self._boost * _ratio(load, response)
         conductance = _CONDUCTANCE * np.where(load > 0, load, 1) / (gain * spread)
         return Tuning(*self._regime, gain, conductance, np.where(response > 0, response, 1))
