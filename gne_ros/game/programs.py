@@ -12,11 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gne_ros.game.arrays import EMPTY, ROUNDING, TINY, Array, Indices
+from gne_ros.game.arrays import EMPTY, ROUNDING, TINY, Array, Indices, Mask
 
 _DEPENDENT = 1e-10  # a unit row this close to the span of others lies in it
 _SOFTEST = 1e-14  # an eigenvalue of a metric with a unit diagonal is rounding below this
 _EASINGS = (1e-15, 1e-12, 1e-9, 1e-6)  # tried in turn: how far faces are moved out, so that no corner is tied
+_SWAPS = 6  # of misplaced bounds, which nearly always find the face of a box and spare loading SciPy
 _STEPS_A_ROW = 10  # of the search for a nearest point, which seldom needs two
 _MET = 1e-5  # of its distance, that point may miss a row by: nearly opposite rows magnify rounding
 _EVEN = 30  # up to this condition number, one step length serves every direction well enough
@@ -129,6 +130,7 @@ class Polyhedral(Program):
         rows = faces.rows @ self._root  # in the coordinates in which M is I
         self._lengths = np.linalg.norm(rows, axis=1)
         self._rows, self._magnitudes = rows / self._lengths[:, None], np.abs(faces.rows)
+        self._is_box = (np.count_nonzero(np.vstack([faces.rows, faces.level]), axis=1) == 1).all()
         self._hold(np.zeros(0, dtype=int))
 
     def _hold(self, held: Indices) -> None:
@@ -144,11 +146,12 @@ class Polyhedral(Program):
         self._reactions = self._reactions + self._untangle.dot(beyond)
         return free - self._basis.dot(beyond)
 
-    def _is_optimal(self, move: Array, room: Array, rounding: Array) -> bool:
+    def _misplaced(self, move: Array, room: Array, rounding: Array) -> Mask:
+        """The rows that the move crosses, and the held ones that pull."""
         rounding = rounding + 64 * ROUNDING * np.sqrt(move.dot(move))
         excess = self._rows.dot(move) - room - rounding
         excess[self._held] = -self._reactions - rounding[self._held]
-        return bool(excess.max(initial=0) <= 0)
+        return ~(excess <= 0)
 
     def solve(self, x: Array, force: Array) -> Array:
         faces = self._faces
@@ -158,9 +161,22 @@ class Polyhedral(Program):
         room = (faces.limits - faces.rows.dot(x)) / self._lengths
         rounding = 2 * ROUNDING * self._magnitudes.dot(np.abs(x)) / self._lengths
         move = self._on_face(force, room)
-        if not self._is_optimal(move, room, rounding):
-            move = self._search(force, room, rounding)
+        if (misplaced := self._misplaced(move, room, rounding)).any():
+            swapped = self._swap(misplaced, force, room, rounding)
+            move = self._search(force, room, rounding) if swapped is None else swapped
         return np.minimum(np.maximum(x + self._root.dot(move), faces.lower), faces.upper)
+
+    def _swap(self, misplaced: Mask, force: Array, room: Array, rounding: Array) -> Array | None:
+        """On a box, hold the misplaced bounds or let them go, as long as no entry is held twice."""
+        for _ in range(_SWAPS if self._is_box else 0):
+            held = np.setxor1d(self._held, np.flatnonzero(misplaced))
+            if np.count_nonzero(self._faces.rows[held], axis=0).max() > 1:
+                break
+            self._hold(held)
+            self._on_face(force, room)
+            if not (misplaced := self._misplaced(move := self._on_face(force, room), room, rounding)).any():
+                return move
+        return None
 
     def _search(self, force: Array, room: Array, rounding: Array) -> Array:
         free, uneven = -force.dot(self._root), np.linspace(1, 2, len(room))

@@ -1,5 +1,8 @@
 """A player's own quadratic program, held against DAQP and closed forms, cold and warm."""
 
+import subprocess
+import sys
+
 import daqp
 import numpy as np
 import pytest
@@ -46,6 +49,16 @@ def test_the_nearest_point_is_found_where_many_faces_meet(seed, width):
     nearest, held = least_distance(corner + outwards, rows, rows @ corner)
     assert nearest == pytest.approx(corner, abs=1e-9)
     assert np.linalg.matrix_rank(rows[held]) == len(held)
+
+
+def test_a_step_on_a_box_loads_no_scipy():
+    """That would add half to a player's memory. The first entry stops at 1, and the second then at 1/2."""
+    code = (
+        "import sys, numpy as np; from gne_ros.game.sets import Box; box = Box(0, 1).sized(2);"
+        "step = box.program(np.array([[2.0, 1], [1, 2]]), box.project).solve(np.zeros(2), -np.r_[9.0, 2]);"
+        "print(*step.round(9), 'scipy' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1.0", "0.5", "False"]
 
 
 def test_faces_that_leave_no_room_have_no_nearest_point():
