@@ -2,7 +2,7 @@
 # make test         run the tests, but for those of the next four targets
 # make test-faults  run the seeded fault schedules, and real fleets whose players are killed
 # make hil          run the tests with simulated robots
-# make test-network run the tests between network namespaces
+# make test-network run the tests between network namespaces, of security, and of how runs keep apart
 # make test-install build a wheel of the last commit, install it elsewhere and run it
 # make bench        measure speed and memory
 # make lint         check style and types
@@ -14,7 +14,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 INSTALL = -e ".[test,lint]"
-SUITE = test --ignore=test/hil --ignore=test/network --ignore=test/install/test_installed.py
+NETWORK_TESTS = test/network test/nodes/test_security.py test/nodes/test_run_processes.py
+SUITE = test --ignore=test/hil $(addprefix --ignore=,$(NETWORK_TESTS)) --ignore=test/install/test_installed.py
 TESTS = $(SUITE) -m 'not faults'
 JOBS = 2
 
@@ -55,7 +56,7 @@ test-faults:
 	$(MAKE) test TESTS="$(SUITE) -m faults"
 
 test-network:
-	$(MAKE) test TESTS=test/network
+	$(MAKE) test TESTS="$(NETWORK_TESTS)"
 
 test-install:
 	$(MAKE) test TESTS=test/install/test_installed.py JOBS=0

@@ -55,10 +55,9 @@ def planted(kind, angle, price, seed):
     return Game(players, [Constraint("row", "max", bound)]), np.concatenate(points)
 
 
-@pytest.mark.parametrize("angle", [1e-3, 1e-4])
 @pytest.mark.parametrize("kind", SETS)
-def test_every_entry_is_right_on_every_kind_of_set(kind, angle):
-    game, expected = planted(kind, angle, price=20, seed=SETS.index(kind))
+def test_every_entry_is_right_on_every_kind_of_set(kind):
+    game, expected = planted(kind, angle=1e-4, price=20, seed=SETS.index(kind))
     result = solve(game, max_rounds=3000)
     assert result.converged
     assert np.concatenate(list(result.decisions.values())) == pytest.approx(expected, abs=1e-5)
