@@ -24,8 +24,7 @@ _due: dict["Alarm", float] = {}
 class Alarm:
     """Calls back once, at the earliest deadline set, on the steady clock whatever use_sim_time says.
 
-    A later deadline does not move an earlier one, so setting it after every message costs nothing. The
-    callback sets the next. It runs in the node's executor, which must have one thread.
+    The callback sets the next. It runs in the node's executor, which must have one thread.
     """
 
     _lag = _lag_at = 0.0
@@ -42,12 +41,22 @@ class Alarm:
             _thread.start()
 
     def set(self, deadline: float) -> None:
-        """`deadline` is in the seconds of time.monotonic()."""
+        """`deadline` is in the seconds of time.monotonic(). An earlier one stays."""
         if deadline < self._deadline and (now := time.monotonic()) < self._deadline:
             self._deadline = max(deadline, now)
-            with _changed:
-                _due[self] = deadline
-                _changed.notify()
+            self._wind()
+
+    def move(self, deadline: float) -> None:
+        """Like `set`, but this also puts off a deadline that has not come yet. That wakes no thread."""
+        if time.monotonic() < self._deadline <= deadline < math.inf:
+            self._deadline = deadline
+        else:
+            self.set(deadline)
+
+    def _wind(self) -> None:
+        with _changed:
+            _due[self] = self._deadline
+            _changed.notify()
 
     def _hand_over(self) -> None:
         if not self._node.context.ok():
@@ -61,10 +70,12 @@ class Alarm:
 
     def _ring(self) -> None:
         now = time.monotonic()
-        if now >= self._deadline:  # else it has been set again since, and has rung for this
+        if now >= self._deadline:
             Alarm._lag, Alarm._lag_at = max(now - self._deadline, self.lag(now)), now
             self._deadline = math.inf
             self._callback()
+        elif self._deadline < math.inf:  # it was moved just as it came due
+            self._wind()
 
 
 def _keep_time() -> None:
@@ -73,6 +84,9 @@ def _keep_time() -> None:
             while (wait := min(_due.values(), default=math.inf) - time.monotonic()) > 0:
                 _changed.wait(min(wait, 3600))
             alarm = min(_due, key=_due.__getitem__)
+            if time.monotonic() < (moved := alarm._deadline) < math.inf:
+                _due[alarm] = moved
+                continue
             del _due[alarm]
         alarm._hand_over()
 

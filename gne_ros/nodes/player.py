@@ -195,7 +195,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
             if outgoing := machine.receive_all(messages, self._heard_at):
                 self._send(outgoing)
             self._awaited = machine.awaited
-            self._alarm.set(machine.deadline)
+            self._alarm.move(min(machine.deadline, self._next_heartbeat))
 
     def _wake(self) -> None:
         if self._unread:

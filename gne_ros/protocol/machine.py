@@ -71,6 +71,7 @@ from gne_ros.protocol.thinning import Thinning
 STALLED_AFTER = 2.0  # seconds without a complete exchange
 _GATHER = 0.03  # seconds for which a change waits for others that came with it
 _REPORTS, _SLOW_REPORTS = 0.25, 1.0  # seconds between statuses: while rounds flow, and while none do
+_WITH_A_ROUND = 0.1  # seconds for which such a status waits for a round, so as to need no wake of its own
 _BURST = 32  # exchanges in one call, so that a player without neighbours still yields
 
 
@@ -421,7 +422,7 @@ class PlayerMachine:
     def _report(self) -> float:
         """Send a status at once if the state is new, else at a limited rate. Returns when the next is due."""
         if self._now < self._solving_until and not (self._outcome or self._paused or self._pacer.attempt):
-            return self._solving_until
+            return self._solving_until + _WITH_A_ROUND
         state = self._state()
         quiet = state.ended or state == State.PAUSED
         news = (state, self._mail.epoch if quiet else 0)
