@@ -23,7 +23,7 @@ from gne_ros.game.damping import Damping
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.responses import Responses
-from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
+from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex, bounded_total
 from gne_ros.game.totals import Total
 
 NO_PRICE = -1e200  # below any, and finite
@@ -277,8 +277,8 @@ def _squared(blocks: Any) -> Any:
 
 def _sum_limits(player: Player) -> tuple[float, float]:
     """The least and the most that its set lets its entries sum to, apart from their bounds."""
-    within = player.set.as_total(player.size) if isinstance(player.set, Simplex) else player.set
-    return (within.min_total, within.max_total) if isinstance(within, BoundedTotal) else (-np.inf, np.inf)
+    total = bounded_total(player.set, player.size)
+    return (total.min_total, total.max_total) if total else (-np.inf, np.inf)
 
 
 def _is_bent(part: Player) -> bool:

@@ -170,6 +170,13 @@ class Simplex(ConvexSet):
         return np.zeros(size), np.full(size, self.total)
 
 
+def bounded_total(region: ConvexSet, size: int) -> BoundedTotal | None:
+    """The set as bounds on its entries and their sum, if it is that or a simplex."""
+    if isinstance(region, Simplex):
+        return region.as_total(size)
+    return region if isinstance(region, BoundedTotal) else None
+
+
 @dataclass(frozen=True, eq=False)
 class Ball(ConvexSet):
     """|x - center| <= radius, in the 2-norm."""

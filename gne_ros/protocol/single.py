@@ -12,7 +12,7 @@ from gne_ros.game.damping import Damping
 from gne_ros.game.estimates import Lowering, black_box, doubt, further_pull
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
 from gne_ros.game.local_rows import equal_part
-from gne_ros.game.sets import BoundedTotal, Simplex
+from gne_ros.game.sets import BoundedTotal, bounded_total
 from gne_ros.game.totals import padded
 from gne_ros.game.views import PlayerConfig
 
@@ -48,7 +48,7 @@ class Single(Group):
             for part, block in zip(parts, blocks, strict=True)
             if needs_program(part, config.fleet_size)
         ]
-        self._set = player.set.as_total(player.size) if isinstance(player.set, Simplex) else player.set
+        self._set = bounded_total(player.set, player.size) or player.set
         self._closed_form = not needs_program(player, config.fleet_size)
         self._weights = {True: np.array([weights]), False: np.ones((1, len(weights)))}
         size, columns = len(self.start), places({**config.reads, **sizes})

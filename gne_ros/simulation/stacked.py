@@ -16,7 +16,7 @@ from gne_ros.game.damping import Damping
 from gne_ros.game.estimates import Lowering, black_box, doubt, further_pull
 from gne_ros.game.game import Game
 from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
-from gne_ros.game.sets import BoundedTotal, Box, Simplex
+from gne_ros.game.sets import BoundedTotal, Box, bounded_total
 from gne_ros.game.totals import padded, priced
 
 _BATCH = 12_000  # players times rows: so many at a time keep a step's intermediate arrays in the cache
@@ -79,12 +79,11 @@ class Stacked(Group):
         self._box = Box(np.where(self.boxed, self.lower, -np.inf), np.where(self.boxed, self.upper, np.inf))
         self.members, by_size = [], defaultdict(list)
         for player, line in zip(players, lines, strict=True):
-            span, within = where[player.name], player.set
+            span = where[player.name]
             if needs_program(player, self.fleet_size):
                 played = lowered.as_played(player.name)
                 self.members.append(Member(played, span, line, signed_uses(player, rows, totals), where))
-            elif isinstance(within, BoundedTotal | Simplex):
-                total = within.as_total(player.size) if isinstance(within, Simplex) else within
+            elif total := bounded_total(player.set, player.size):
                 by_size[player.size].append((span.start, *vars(total).values()))
         self._totals = []
         for size, alike in by_size.items():

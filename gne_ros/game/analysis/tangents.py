@@ -10,15 +10,11 @@ from gne_ros.game.analysis.whole import Whole
 from gne_ros.game.arrays import ROUNDING, Array
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
-from gne_ros.game.sets import BoundedTotal, Box, Polytope, Simplex
+from gne_ros.game.sets import Box, Polytope, bounded_total
 from gne_ros.game.stack import assemble
 
-_NUDGE = (
-    1e-4  # of a length: differences of second order then keep about 8 digits, and 12 of a linear function
-)
-_STRAIGHT = (
-    1e-6  # of a slope: if it changes more over a nudge, a corner may lie there; the other way is tried
-)
+_NUDGE = 1e-4  # of a length: second-order differences keep about 8 digits, and 12 of a linear function
+_STRAIGHT = 1e-6  # of a slope: a larger change over a nudge may be a corner, so the other way is tried
 _SHARP = 0.01  # of a slope: if it changes more either way, the nudge is shortened
 _NUDGE_PARTS = 30.0 ** -np.arange(5)  # down to a nudge that keeps five digits
 _PROBE = 1e-3  # of a length: how far around a point the faces of a curved set are sought
@@ -31,10 +27,8 @@ def faces(region: Any, size: int) -> tuple[Array, Array] | None:
     total = np.array([np.ones(size), -np.ones(size)])
     if isinstance(region, Box):
         return total[:0], np.zeros(0)
-    if isinstance(region, BoundedTotal):
-        return total, np.array([region.max_total, -region.min_total])
-    if isinstance(region, Simplex):
-        return total, np.array([region.total, -region.total])
+    if limits := bounded_total(region, size):
+        return total, np.array([limits.max_total, -limits.min_total])
     return (region.A, region.b) if isinstance(region, Polytope) else None
 
 
@@ -101,6 +95,11 @@ def _columns(
     point = x.copy()
     parts = {name: point[whole.spans[name]] for name in (player.name, *player.cost.neighbours())}  # views
     noise = 4 * np.max(error + ROUNDING * np.abs(here))  # in a second difference
+
+    def is_inside(j: int, margin: float) -> bool:
+        own, (lower, upper) = parts[player.name], whole.box[:, j]
+        return bool(lower <= point[j] <= upper and np.abs(player.project(own) - own).max() < margin)
+
     for j, step in nudges:
         column, least = np.zeros((3, player.size)), np.inf
         for part, sign in product(_NUDGE_PARTS, (1, -1)):
@@ -109,12 +108,7 @@ def _columns(
             if not way or settled or (part < 1 and noise > _SHARP * slope * abs(way)):
                 break
             point[j] = x[j] + 2 * way
-            own, boxed = parts[player.name], whole.box[0, j] <= point[j] <= whole.box[1, j]
-            if (
-                sign < 0
-                and least < np.inf
-                and not (boxed and np.abs(player.project(own) - own).max() < _SHARP * abs(way))
-            ):
+            if sign < 0 and least < np.inf and not is_inside(j, _SHARP * abs(way)):
                 continue  # outside the set a differenced gradient stands still, which would pass for straight
             try:
                 point[j] = x[j] + way
