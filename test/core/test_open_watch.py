@@ -181,6 +181,29 @@ def test_a_lapsed_row_keeps_its_bound():
     assert shares(fleet.wait()) == {"a": 45, "b": 45, "c": 5, "d": 5}
 
 
+@pytest.mark.parametrize("among", [None, "users", ["d", "e"]])
+@pytest.mark.parametrize(
+    ("absent", "kind", "tight", "loose", "share"),
+    [("hold", "max", 3, 10, 30), ("hold", "equal", 3, 10, 30), ("release", "min", 10, 0, 100 / 3)],
+)
+def test_a_row_that_only_absentees_use_still_binds(among, absent, kind, tight, loose, share):
+    players = [
+        replace(p, uses={"power": [1], **({"door": [1]} if p.name in "de" else {})})
+        for p in depot("abcde", absent).players.values()
+    ]
+    rows = [Constraint("power", "max", 100), Constraint("door", kind, 10, among=among)]
+    fleet = Watched(Game(players, rows, fleet=OpenFleet(LEASE)))
+    for name in "de":
+        assert fleet.wait().converged
+        fleet.kill(name)
+    fleet.wait()
+    fleet.change("a", {"bound.door": tight})
+    result = fleet.wait(10 * LEASE)
+    assert result.status == "infeasible" and "door" in result.detail
+    fleet.change("a", {"bound.door": loose})
+    assert shares(fleet.wait()) == dict.fromkeys("abc", share)
+
+
 @pytest.mark.parametrize(
     "flaw",
     [

@@ -50,13 +50,10 @@ def lineup_rows(rows: Sequence[Constraint], players: Collection[str]) -> tuple[C
 def lapsed_rows(
     rows: Sequence[Constraint], missing: str, players: Collection[str], absent: Collection[str]
 ) -> set[str]:
-    """Those that bind nobody who is there. They are solved with no use, and shares of zero."""
+    """Links to a missing player, or between absentees. They are solved with no use, and shares of zero."""
     there, known = {*players}, {*players, *absent}
-    return {
-        row.name
-        for row in rows
-        if row.among and (there.isdisjoint(row.among) or (missing == "unlinked" and {*row.among} - known))
-    }
+    links = (row for row in rows if row.among and missing == "unlinked")
+    return {row.name for row in links if there.isdisjoint(row.among) or {*row.among} - known}
 
 
 def lineup_edges(players: Collection[str], rows: Sequence[Constraint]) -> list[tuple[str, str]]:
