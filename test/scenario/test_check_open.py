@@ -49,6 +49,11 @@ def test_too_few_founders(check, names, founders, warns):
     assert ("founders" in warnings(check(f"fleet: {{lease: 6{founders}}}", names=names))) == warns
 
 
+def test_a_founder_that_is_no_player_is_named(check):
+    found = check("fleet: {lease: 6, founders: [a, b, see]}", names="abc")["founders"]
+    assert found["level"] == "warning" and "has no see" in str(found)
+
+
 @pytest.mark.parametrize(
     ("each", "row", "expected"),
     [

@@ -1,6 +1,6 @@
 """What `gne check` says of the keys of an open fleet."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -25,22 +25,24 @@ def open_fleet(whole: Whole) -> Iterator[Finding]:
             f"no effect in an open fleet, where graph and shares follow the members: {listed(game.idle_keys)}"
         )
         yield Finding("idle_keys", "ok", text, keys)
-    yield _founders(game.fleet.founders, len(game.players))
+    yield _founders(game.fleet.founders, game.players)
     yield from _fallbacks(whole)
 
 
-def _founders(founders: tuple[str, ...], players: int) -> Finding:
+def _founders(founders: tuple[str, ...], players: Collection[str]) -> Finding:
     count, figures = len(founders), {"founders": list(founders)}
     if not count:
         return Finding(
             "founders", "ok", "there are none, so these players only join a running fleet", figures
         )
+    if strangers := [name for name in founders if name not in players]:
+        text = f"this scenario has no {listed(strangers)}, and more than half of the founders must meet"
+        return Finding("founders", "warning", text, figures)
     if count >= _FEWEST_FOUNDERS:
         text = f"any {count // 2 + 1} of the {count:,} founders can start the fleet"
         return Finding("founders", "ok", text, figures)
-    until = (
-        "before it is founded" if players >= _FEWEST_FOUNDERS else f"until it has {_FEWEST_FOUNDERS} members"
-    )
+    has_enough = len(players) >= _FEWEST_FOUNDERS
+    until = "before it is founded" if has_enough else f"until it has {_FEWEST_FOUNDERS} members"
     text = f"with only {listed(founders)}, one death stops the fleet {until}: more than half must be there"
     return Finding("founders", "warning", text, figures)
 
