@@ -187,7 +187,7 @@ class Group(ABC):
     def check_convex(self) -> None:
         """Refuse to look for a stationary point that may be a player's worst."""
         for player in self.players:
-            if why := player.cost.concavity():
+            if why := player.cost.stated().concavity():
                 raise UserCodeError(player.name, f"its cost {why}")
 
     def localise(self, keeps: NDArray[np.bool_], heard: NDArray[np.bool_]) -> None:

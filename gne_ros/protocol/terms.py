@@ -108,7 +108,7 @@ class Terms:
         player = replace(self._next, **parts)
         check_keeps(player, {row.name: row for row in self.config.constraints})
         check_player(player, self.config.totals)
-        if why := player.cost.concavity():
+        if why := player.cost.stated().concavity():
             raise InputError(f"the changed cost {why}", "cost", "Q")
         self.restate(player, now)
         self._order(bounds)

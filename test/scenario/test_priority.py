@@ -49,6 +49,11 @@ def test_live_changes_of_the_cost_and_of_the_priority(save):
         fleet.change("urgent", {"priority": 0})
 
 
+def test_a_refusal_quotes_the_cost_as_it_was_given(save):
+    with pytest.raises(InputError, match=r"Q has the eigenvalue -1$"):
+        Fleet(load(save(GAME))).change("urgent", {"cost.Q": -1})
+
+
 @pytest.mark.parametrize(
     ("given", "says"), [("0", "above 0"), ("-1", "above 0"), (".inf", "finite"), ("high", "a number")]
 )
