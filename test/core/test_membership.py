@@ -155,6 +155,32 @@ def test_newcomers_that_make_the_game_infeasible_are_refused_until_there_is_room
     site.wait().has("abcefg", [10, 10, 10, 10, 20, 30])
 
 
+@pytest.mark.parametrize(("names", "faults"), [("defgh", {}), ("def", {"jitter": 0.004, "loss": 0.05})])
+def test_a_fleet_falls_quiet_however_many_it_refuses(names, faults):
+    site = Site(depot("abc"), **faults).wait()
+    others = depot([Player(name, 1, QuadraticCost(1), Box(195), {"power": 1}) for name in names], founders=())
+    for name in names:
+        site.add(others, name)
+    site.run(site.now + 5 * LEASE, lambda: len(site.heard(Equilibrium, "a")) > 3)
+    assert len(site.heard(Equilibrium, "a")) <= 3
+    site.has("abc", 100 / 3)
+    assert {site.shows(name)[0] for name in names} == {State.INFEASIBLE}
+
+
+@pytest.mark.parametrize("order", ["def", "dfe", "fde"])
+def test_an_impossible_newcomer_does_not_keep_out_two_whom_the_fleet_needs(order):
+    pair = [Player(name, 1, QuadraticCost(1, -60), Box(0, 6), {"power": 1, "door": 1}) for name in "de"]
+    greedy = Player("f", 1, QuadraticCost(1), Box(195), {"power": 1})
+    rows = [Constraint("power", "max", 100), Constraint("door", "min", 10)]
+    game = Game([*map(wanting, "abc"), *pair, greedy], rows, fleet=OpenFleet(LEASE, [*"abc"]))
+    site = Site(game, away=order).wait()
+    for name in order:
+        site.start(name)
+        site.wait(LEASE)
+    site.wait().has("abcde", [88 / 3] * 3 + [6, 6])
+    assert site.shows("f")[0] == State.INFEASIBLE
+
+
 def test_a_newcomer_whose_code_raises_is_refused():
     broken = Player("e", 1, PythonCost(lambda x, others: 1 / 0), uses={"power": 1})
     site = running().add(depot([broken]), "e").wait()

@@ -1,6 +1,6 @@
 """Which newcomers the leader lets solve along, and whom it refuses for spoiling a solve."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -25,32 +25,43 @@ class Admission:
     def forget(self) -> None:
         self._refused: dict[str, _Refused] = {}
         self._failed: set[frozenset[str]] = set()  # newcomers that have failed together
+        self._is_stuck = False  # the members have failed by themselves
 
     @property
     def refusals(self) -> dict[str, Refusal]:
         return {name: refused.refusal for name, refused in self._refused.items()}
 
-    def choose(self, now: Situation, candidates: Collection[str]) -> Collection[str]:
-        """All together; after that has failed, one by one. Those refused so may yet need each other, as two
-        that return do when what is held for either leaves no room."""
+    def choose(self, now: Situation, willing: Collection[str]) -> Collection[str]:
+        """All together; after that has failed, one by one; then in groups."""
         outside = now.said.keys() - now.voters
         lapsed = {name for name in self._refused if name not in outside or not self._holds(now, name)}
         self._refused = {name: old for name, old in self._refused.items() if name not in lapsed}
         self._failed = {group for group in self._failed if group <= outside - lapsed}
-        if waiting := [name for name in candidates if name not in self._refused]:
+        self._is_stuck &= not lapsed
+        ready = {name for name in willing if now.said[name].mark.is_abreast(now.view.mark)}
+        if waiting := [name for name in ready if name not in self._refused]:
             suspects = [name for name in waiting if any(name in group for group in self._failed)]
             return [min(suspects)] if suspects else waiting
-        refused = frozenset(
-            name for name, old in self._refused.items() if old.latest == inf and name in candidates
-        )
-        groups = (refused.intersection(now.view.absent), refused)
-        return next((group for group in groups if len(group) > 1 and group not in self._failed), ())
+        groups = (group for group in self._groups(now, willing) if len(group) > 1)
+        group = next((group for group in groups if group not in self._failed), frozenset())
+        # After a commit they catch up one by one. A trial of the first few would be dropped before it fails.
+        return group if group <= ready else ()
+
+    def _groups(self, now: Situation, willing: Collection[str]) -> Iterator[frozenset[str]]:
+        """The refused may need each other, as two do when what is held for either leaves no room."""
+        refused = frozenset(j for j, old in self._refused.items() if old.latest == inf and j in willing)
+        yield refused.intersection(now.view.absent)
+        yield refused
+        if self._is_stuck:  # so these trials delay no commit
+            yield from (refused - {name} for name in sorted(refused))
 
     def blame(self, now: Situation, plan: Plan, failure: Report) -> None:
         newcomers = [name for name in plan.roster if name not in now.voters]
-        if len(newcomers) > 1:
+        if not newcomers:
+            self._is_stuck = True
+        elif len(newcomers) > 1:
             self._failed.add(frozenset(newcomers))
-        elif newcomers and (name := newcomers[0]) not in self._refused:
+        elif (name := newcomers[0]) not in self._refused:
             time, stalled = self._clock.now, failure.outcome == State.STALLED
             self._refused[name] = _Refused(
                 Refusal(plan.roster[name].ticket, failure.outcome, failure.detail),

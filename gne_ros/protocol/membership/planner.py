@@ -69,8 +69,7 @@ class Planner:
         names = [name for name in now.voters if name in willing]
         seats = self._seats_of_the_gone(now, names)
         if seats.keys() == view.absent.keys() and willing.keys() >= view.members.keys():
-            outside = (name for name in sorted(willing) if name not in now.voters)
-            names += self.admission.choose(now, [j for j in outside if willing[j].mark.is_abreast(view.mark)])
+            names += self.admission.choose(now, willing.keys() - now.voters)
         roster = {name: willing[name].entry for name in sorted(names)}
         return roster, {name: seat for name, seat in seats.items() if name not in roster}
 
