@@ -58,13 +58,13 @@ def constants(whole: Whole, samples: Samples | None) -> Constants:
 
 
 def not_convex(whole: Whole, samples: Samples | None) -> dict[str, float]:
-    """The players whose cost curves downwards, each with that curvature."""
+    """The players whose cost curves downwards, each with that curvature before its priority."""
     found = dict(samples.concave) if samples else {}
     for player, span in whole.players:
         if player.cost.concavity():
             own = whole.direct[span, span] + whole.effect[span] @ whole.adds[:, span]
             found[player.name] = float(np.linalg.eigvalsh(own.toarray())[0])
-    return found
+    return {name: curvature / whole.game.players[name].priority for name, curvature in found.items()}
 
 
 def _least(jacobian: Jacobian, theta: float) -> tuple[float, int, Array | None, bool]:
