@@ -35,6 +35,10 @@ def wanting(name, absent="hold", least=0, **more):
     return Player(name, 1, QuadraticCost(1, -60), Box(least, 100), {"power": 1}, absent=absent, **more)
 
 
+def impossible(name):
+    return Player(name, 1, QuadraticCost(1), Box(195), {"power": 1})
+
+
 def depot(players="abcd", absent="hold", bound=100, founders=None, lease=LEASE, name="depot", **more):
     players = [wanting(each, absent) if isinstance(each, str) else each for each in players]
     rows = [Constraint("power", "max", bound)]
@@ -158,7 +162,7 @@ def test_newcomers_that_make_the_game_infeasible_are_refused_until_there_is_room
 @pytest.mark.parametrize(("names", "faults"), [("defgh", {}), ("def", {"jitter": 0.004, "loss": 0.05})])
 def test_a_fleet_falls_quiet_however_many_it_refuses(names, faults):
     site = Site(depot("abc"), **faults).wait()
-    others = depot([Player(name, 1, QuadraticCost(1), Box(195), {"power": 1}) for name in names], founders=())
+    others = depot(map(impossible, names), founders=())
     for name in names:
         site.add(others, name)
     site.run(site.now + 5 * LEASE, lambda: len(site.heard(Equilibrium, "a")) > 3)
@@ -170,15 +174,33 @@ def test_a_fleet_falls_quiet_however_many_it_refuses(names, faults):
 @pytest.mark.parametrize("order", ["def", "dfe", "fde"])
 def test_an_impossible_newcomer_does_not_keep_out_two_whom_the_fleet_needs(order):
     pair = [Player(name, 1, QuadraticCost(1, -60), Box(0, 6), {"power": 1, "door": 1}) for name in "de"]
-    greedy = Player("f", 1, QuadraticCost(1), Box(195), {"power": 1})
     rows = [Constraint("power", "max", 100), Constraint("door", "min", 10)]
-    game = Game([*map(wanting, "abc"), *pair, greedy], rows, fleet=OpenFleet(LEASE, [*"abc"]))
+    game = Game([*map(wanting, "abc"), *pair, impossible("f")], rows, fleet=OpenFleet(LEASE, [*"abc"]))
     site = Site(game, away=order).wait()
     for name in order:
         site.start(name)
         site.wait(LEASE)
     site.wait().has("abcde", [88 / 3] * 3 + [6, 6])
     assert site.shows("f")[0] == State.INFEASIBLE
+
+
+def test_the_members_commit_between_trials_however_often_a_bound_changes():
+    site = Site(depot([*"abc", *map(impossible, "def")], founders=[*"abc"]), away="def", delay=0.04).wait()
+    for name in "def":
+        site.start(name)
+    for bound in range(90, 75, -1):
+        site.change("a", {"bound.power": bound})
+        site.wait(2)
+    assert site.decisions("abc").sum() < 85
+
+
+def test_the_members_commit_between_the_trials_of_two_that_stall():
+    site = Site(depot("abcde", founders=[*"abc"]), away="de").wait()
+    site.broken = {("d", "b"), ("e", "b")}
+    for name in "de":
+        site.start(name)
+    site.wait(1).change("a", {"bound.power": 60})
+    np.testing.assert_allclose(site.wait(60).decisions("abc"), 20, atol=1e-3)
 
 
 def test_a_newcomer_whose_code_raises_is_refused():
