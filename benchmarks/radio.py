@@ -19,7 +19,7 @@ from statistics import median
 from typing import IO, Any
 
 from benchmarks.tables import spread, table
-from gne_ros import Faults, Game, load, simulate
+from gne_ros import Faults, Game, load
 from gne_ros.game.views import PlayerConfig
 from gne_ros.protocol.messages import Outgoing, PlayerStatus
 from gne_ros.scenario.parts import load_player
@@ -30,6 +30,7 @@ from gne_ros.simulation.radio import Radio
 CASES = {96: 20, 288: 10}  # slots, and the percent of packets lost
 CHARGERS = ["robot_1", "robot_2", "robot_3"]
 _PATIENCE = 120  # seconds
+_TRIAL_BANDWIDTH = 1e8  # bit/s; without delay or loss, times are about inversely proportional to it
 _ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -104,8 +105,8 @@ def measure(quick: bool) -> str:
                 net.lose(worst)
                 start(net, files)
                 starts.append([slots, f"{worst}%", *committed(net, 1)])
-        calm = simulate(game)
-        bandwidth = 8 * calm.bytes / calm.rounds / median(took / rounds for rounds, took in real[:solves])
+        calm = _simulated(game, _TRIAL_BANDWIDTH, percents[:solves])
+        bandwidth = _TRIAL_BANDWIDTH * median(calm) / median(took for _, took in real[:solves])
         virtual = _simulated(game, bandwidth, percents)
         for k in range(0, len(percents), solves):
             theirs, ours = [took for _, took in real[k : k + solves]], virtual[k : k + solves]
