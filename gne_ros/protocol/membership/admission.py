@@ -1,7 +1,7 @@
 """Which newcomers the leader lets solve along, and whom it refuses for spoiling a solve.
 
 A failed trial begins a *pass*, which ends in a commit, or when the members fail alone and no group is left to
-try. Refusals stand until some time after it, so trials cannot keep the fleet from committing.
+try. Refusals stand until some time after it, so that the members commit between passes.
 """
 
 from collections.abc import Collection, Iterator
