@@ -1,7 +1,9 @@
 """Which newcomers the leader lets solve along, and whom it refuses for spoiling a solve.
 
-A failed trial begins a *pass*, which ends in a commit, or when the members fail alone and no group is left to
-try. Refusals stand until some time after it, so that the members commit between passes.
+A trial begins a *pass*, which ends in a commit, or when the members fail alone and no group is left to try.
+It is for the newcomers that are there in its first beat. One that comes later, or goes and comes back, waits
+for the next, and refusals stand meanwhile. So whatever newcomers do, a pass runs out of them, and the members
+get their turn.
 """
 
 from collections.abc import Collection, Iterator
@@ -9,7 +11,8 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from gne_ros.protocol.membership.peers import Clock
-from gne_ros.protocol.membership.records import Plan, Refusal, Report, Situation
+from gne_ros.protocol.membership.records import Ballot, Plan, Refusal, Report, Situation
+from gne_ros.protocol.membership.voice import BEATS
 from gne_ros.protocol.messages import State
 
 
@@ -17,6 +20,7 @@ from gne_ros.protocol.messages import State
 class _Refused:
     refusal: Refusal
     circumstances: object  # it may try again when these have changed
+    since: float = inf  # the end of its pass
 
     @property
     def has_stalled(self) -> bool:
@@ -34,7 +38,9 @@ class Admission:
         self._failed: set[frozenset[str]] = set()  # newcomers that have failed together
         self._epoch = 0  # of the last commit
         self._is_stuck = False  # since then, the members have failed alone
-        self._pass_ended = -inf  # infinite during one
+        self._pass_began = inf  # infinite outside one
+        self._entrants: set[tuple[str, int]] = set()  # of the pass: names with their tickets
+        self._trial: dict[Ballot, Situation] = {}  # the last, and how things stood when it began
 
     @property
     def refusals(self) -> dict[str, Refusal]:
@@ -46,8 +52,13 @@ class Admission:
             self._epoch, self._is_stuck = now.view.epoch, False
             self._end_pass()
         self._lapse(now)
+        present = {(name, now.said[name].entry.ticket) for name in willing}
+        is_closed = self._clock.has_passed(self._pass_began + self._lease / BEATS)
+        self._entrants = self._entrants & present if is_closed else present
+        willing = {name for name, _ in self._entrants}
         ready = {name for name in willing if now.said[name].mark.is_abreast(now.view.mark)}
         if waiting := [name for name in ready if name not in self._refused]:
+            self._is_stuck = False  # much may change before the members are alone again
             suspects = [name for name in waiting if any(name in group for group in self._failed)]
             return [min(suspects)] if suspects else waiting
         groups = (group for group in self._groups(now, willing) if len(group) > 1)
@@ -59,18 +70,22 @@ class Admission:
             self._end_pass()
         return ()
 
-    def blame(self, now: Situation, plan: Plan, failure: Report) -> None:
+    def review(self, now: Situation, plan: Plan, failure: Report | None) -> None:
+        """Take note of the running plan, and lay the blame if it has failed."""
         newcomers = [name for name in plan.roster if name not in now.voters]
         if not newcomers:
-            self._is_stuck = True
+            self._is_stuck |= bool(failure)
             return
-        self._pass_ended = inf
+        self._pass_began = min(self._pass_began, self._clock.now)
+        self._trial = {plan.serial: (then := self._trial.get(plan.serial, now))}
+        if not failure:
+            return
         if len(newcomers) > 1:
             self._failed.add(frozenset(newcomers))
         elif (name := newcomers[0]) not in self._refused:
             self._refused[name] = _Refused(
                 Refusal(plan.roster[name].ticket, failure.outcome, failure.detail),
-                _circumstances(replace(now, bounds=plan.bounds), name),
+                _circumstances(replace(then, bounds=plan.bounds), name),  # later data may be untried
             )
 
     def _groups(self, now: Situation, willing: Collection[str]) -> Iterator[frozenset[str]]:
@@ -82,7 +97,8 @@ class Admission:
             yield from (refused - {name} for name in sorted(refused))
 
     def _end_pass(self) -> None:
-        self._pass_ended = min(self._pass_ended, self._clock.now)
+        self._pass_began, now = inf, self._clock.now
+        self._refused = {name: replace(old, since=min(old.since, now)) for name, old in self._refused.items()}
 
     def _lapse(self, now: Situation) -> None:
         outside = now.said.keys() - now.voters
@@ -96,7 +112,7 @@ class Admission:
         changed = _circumstances(now, name) != old.circumstances
         rest = self._lease if changed else self._patience if old.has_stalled else inf
         is_same = now.said[name].entry.ticket == old.refusal.ticket
-        return is_same and not self._clock.has_passed(self._pass_ended + rest)
+        return is_same and (self._pass_began < inf or not self._clock.has_passed(old.since + rest))
 
 
 def _circumstances(now: Situation, name: str) -> object:

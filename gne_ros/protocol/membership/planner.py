@@ -44,9 +44,9 @@ class Planner:
         newest = max(standing.plan for standing in said.values())
         is_current = plan and (plan.base == view.mark.number or plan.serial == view.plan)
         plan = plan if plan and is_current and plan.serial >= newest else None
-        failure = plan and self._failure(now, plan)
-        if plan and failure:
-            self.admission.blame(now, plan, failure)
+        failure = self._failure(now, plan) if plan else None
+        if plan:
+            self.admission.review(now, plan, failure)
         roster, absent = self._lineup(now)
         ordered = {name: revision for name in roster if (revision := now.ordered.get(name))}
         same = plan if plan and (plan.roster, plan.absent) == (roster, absent) else None

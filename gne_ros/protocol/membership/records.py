@@ -97,7 +97,7 @@ class Report:
     """A player has this plan, and perhaps the outcome of an epoch of it."""
 
     plan: Ballot
-    epoch: int = 0
+    epoch: int = 0  # 0 in a failure that stands, whatever the others report
     outcome: int = 0  # a State that has ended, or 0
     detail: str = ""
     seat: Seat | None = None  # if it converged

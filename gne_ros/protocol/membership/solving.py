@@ -32,6 +32,7 @@ class Solving:
         self.plan: Plan | None = None
         self.report: Report | None = None
         self.status: PlayerStatus | None = None
+        self._failed_in = inf  # the first epoch to fail since the plan came, or the last result
         self._given: dict[
             int, tuple[Plan, Player, int]
         ] = {}  # by the machine's revision: with the member's own
@@ -51,7 +52,7 @@ class Solving:
         else:
             if not (self.plan and self.plan.lineup == plan.lineup):
                 self.stop()
-            self.plan, self.report = plan, Report(plan.serial)
+            self.plan, self.report, self._failed_in = plan, Report(plan.serial), inf
         try:
             config = lineup_config(self._file, wishes.player, plan)
             if self.machine:
@@ -101,13 +102,18 @@ class Solving:
             stance(player, found.x, rows),
         )
         if self.plan and plan.serial == self.plan.serial:
-            self.report = Report(plan.serial, found.epoch, State.CONVERGED.value)
+            self.report, self._failed_in = Report(plan.serial, found.epoch, State.CONVERGED.value), inf
 
     def _note(self, status: PlayerStatus) -> None:
+        """A waiting change may mend a failure. But changes may never cease, so the second failure stands."""
         assert self.machine
         assert self.plan
         self.status, self.epoch = status, max(self.epoch, status.epoch)
-        if status.state > State.CONVERGED and self.machine.is_current:
+        if has_failed := status.state > State.CONVERGED:
+            self._failed_in = min(self._failed_in, status.epoch)
+        if has_failed and status.epoch > self._failed_in:
+            self.report = Report(self.plan.serial, 0, status.state, status.detail)
+        elif has_failed and self.machine.is_current:
             self.report = Report(self.plan.serial, status.epoch, status.state, status.detail)
-        elif self.report and self.report.outcome > State.CONVERGED:
+        elif self.report and self.report.epoch and self.report.outcome > State.CONVERGED:
             self.report = Report(self.plan.serial)
