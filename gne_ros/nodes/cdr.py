@@ -23,6 +23,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from gne_ros.game.arrays import EMPTY
 from gne_ros.nodes import wire
 from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
+from gne_ros.protocol.sequels import ITERATES
 
 _LITTLE_ENDIAN = b"\0\1"
 _CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
@@ -37,8 +38,11 @@ class _Shape:
 
     def __init__(self, message: Decision | Multiplier) -> None:
         self._kind, self._code = type(message), "<2s2x"
+        self.last = message  # that a reader has read in full
+        self.rest: tuple[bytes, ...] = ()  # the bytes that its sequels share with it
         self._slots: list[Any] = [_LITTLE_ENDIAN]  # what `struct` packs; None where a number or array goes
         numbers, arrays, others = {}, {}, {}  # by a field's place: its slot, its slot, and its value
+        ends = {}  # by a field's name: the byte at which it ends
         for k, (name, ros_type) in enumerate(wire.layout(self._kind)):
             value = getattr(message, name)
             if ros_type in _CODES:
@@ -53,7 +57,14 @@ class _Shape:
             else:
                 others[k] = EMPTY if ros_type == "sequence<double>" else ()
                 self._add("I", 4, 0)
+            ends[name] = calcsize(self._code)
         self._struct = Struct(self._code)
+        parts, at = f"<{ends['round'] - calcsize('<I')}sIB", ends["stage"]
+        for name in ITERATES[self._kind]:
+            length = 8 * len(getattr(message, name))
+            parts, at = f"{parts}{ends[name] - length - at}s{length}s", ends[name]
+        # The round, the stage and the iterate, and the bytes before, between and after them.
+        self.split = Struct(f"{parts}{self._struct.size - at}s").unpack_from
         fixed = [slot for slot, value in enumerate(self._slots) if value is not None]
         self._fixed = itemgetter(*fixed)
         self._expected, self._others = self._fixed(self._slots), tuple(others.values())
@@ -151,16 +162,22 @@ def _read_parcel(data: bytes) -> Parcel:
 
 
 def reader(kind: type, peer: str) -> Callable[[bytes], Any]:
-    """A function from that peer's bytes to its message, or to None if they are none. Arrays are read-only.
+    """A function from that peer's bytes to its message or a `Sequel`, or to None if they are no message.
 
-    A secured fleet vouches for the topic alone. So a message in another's name gets a sender of "", which no
-    player knows.
+    Arrays are read-only. A secured fleet vouches for the topic alone. So a message in another's name gets a
+    sender of "", which no player knows.
     """
-    shapes: dict[int, _Shape] = {}
+    shapes: dict[int, _Shape] = {}  # by length
 
     def read(data: bytes) -> Any:
-        if (shape := shapes.get(len(data))) and (message := shape.read(data)):
-            return message
+        if shape := shapes.get(len(data)):
+            head, round_, stage, gap, first, between, second, tail = shape.split(data)
+            rest = head, gap, between, tail
+            if rest == shape.rest:
+                return shape.last, round_, stage, first, second
+            if message := shape.read(data):
+                shape.last, shape.rest = message, rest
+                return message
         try:
             if kind is Parcel and data.startswith(_LITTLE_ENDIAN):
                 message = _read_parcel(data)

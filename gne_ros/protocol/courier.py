@@ -23,10 +23,11 @@ from gne_ros.protocol import pieces
 from gne_ros.protocol.layout import NO_TALLY
 from gne_ros.protocol.ledger import aged, is_sound_ledger
 from gne_ros.protocol.links import Link, Links
-from gne_ros.protocol.mailbox import Mailbox
-from gne_ros.protocol.messages import Decision, Incoming, Kind, Multiplier, Outgoing, Parcel, Piece, Request
+from gne_ros.protocol.mailbox import Mailbox, Source
+from gne_ros.protocol.messages import Decision, Kind, Multiplier, Outgoing, Parcel, Piece, Request
 from gne_ros.protocol.pacing import backed_off
 from gne_ros.protocol.pieces import FITS, Assembly, Label
+from gne_ros.protocol.sequels import Arrival, as_sequel, in_full
 
 _LONG = 3  # times the patience with a calm link: asking has evidently not helped
 _LONG_IF_LOSSY = 8  # the same for a lossy one, where several tries are usual
@@ -96,34 +97,48 @@ class Courier:
 
     # What arrives
 
-    def hear(self, arrivals: Iterable[Incoming], now: float) -> list[Decision | Multiplier]:
-        """The messages that these are, or complete."""
+    def hear(self, arrivals: Iterable[Arrival], now: float) -> list[Decision | Multiplier]:
+        """Put routine messages into the mailbox. Returns the others that these are, or complete."""
         messages: list[Decision | Multiplier] = []
-        mail, links, stages = self._mail, self._links, self._stages
-        missing = mail.missing.copy()
+        mail, missing = self._mail, self._mail.missing.copy()
         for m in arrivals:
-            if isinstance(m, Decision):
-                repeat, whole = len(m.earlier), True
-            elif isinstance(m, Multiplier):
-                repeat, whole = m.resent or m.outcome, len(m.tally) == 1 or not pieces.is_notice(m)
-            else:
-                messages += self._unwrap(m, now)
-                continue
-            link, ahead = links.get(m.sender), m.round * stages + m.stage - mail.exchange
-            if whole or repeat or not link:
-                messages.append(m)
-            if repeat or not link or m.epoch != mail.epoch or ahead > 2 * stages:
-                continue
-            topic = type(m)
-            if link.count(topic, m.round * self._in_a_round[topic] + m.stage):
-                links.review()
-            if not ahead:
-                missing.discard((topic, m.sender))
-            elif ahead > 0 and (topic, m.sender) in missing:
-                self._suspect(m.sender)
-            if links.wary:  # else a node gathers its messages, and they share one time
-                self._time(link, mail.exchange + ahead, now)
+            if isinstance(m, tuple):
+                if mail.keep_routine(m, now):
+                    self._count(m[0], m[1], m[2], missing, now)
+                    continue
+                m = in_full(m)
+            for message in self._unwrap(m, now) if isinstance(m, Parcel) else self._open(m, missing, now):
+                if messages or not mail.keep_routine(as_sequel(message), now):
+                    messages.append(message)
         return messages
+
+    def _open(
+        self, m: Decision | Multiplier, missing: set[Source], now: float
+    ) -> list[Decision | Multiplier]:
+        """The message itself, unless it is a notice whose pieces follow."""
+        repeat = len(m.earlier) if isinstance(m, Decision) else m.resent or m.outcome
+        if repeat or m.sender not in self._links:
+            return [m]
+        if m.epoch == self._mail.epoch:
+            self._count(m, m.round, m.stage, missing, now)
+        return [] if isinstance(m, Multiplier) and pieces.is_notice(m) else [m]
+
+    def _count(
+        self, like: Decision | Multiplier, round_: int, stage: int, missing: set[Source], now: float
+    ) -> None:
+        """Learn from a message's first delivery how its link does. `missing` is what has not come at all."""
+        links, topic, exchange = self._links, type(like), round_ * self._stages + stage
+        link, ahead = links[like.sender], exchange - self._mail.exchange
+        if ahead > 2 * self._stages:
+            return
+        if link.count(topic, round_ * self._in_a_round[topic] + stage):
+            links.review()
+        if not ahead:
+            missing.discard((topic, like.sender))
+        elif ahead > 0 and (topic, like.sender) in missing:
+            self._suspect(like.sender)
+        if links.wary:  # else a node gathers its messages, and they share one time
+            self._time(link, exchange, now)
 
     def _time(self, link: Link, exchange: int, now: float) -> None:
         self._links.time(link, exchange, False, now)

@@ -1,8 +1,9 @@
 """One solve, as one player runs it: a complete exchange in, the next one's messages out."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,24 +12,20 @@ from gne_ros.game.totals import padded
 from gne_ros.methods import RULES, Iteration, Outcome, Root, Said, Tally
 from gne_ros.protocol.census import mistake
 from gne_ros.protocol.layout import NO_TALLY, layouts
-from gne_ros.protocol.mailbox import Frame
 from gne_ros.protocol.messages import Decision, Multiplier
+from gne_ros.protocol.sequels import Sequel
 from gne_ros.protocol.single import Single
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.thinning import Thinning
 from gne_ros.protocol.tree import Tree
 
-_NO_SURVEY = (
-    0,
-    0,
-    "",
-    NO_TALLY,
-    EMPTY,
-)  # root, depth, parent, tally and verdict, after a round's first stage
+_DOUBLE = np.dtype(float)
+_NO_SURVEY = 0, 0, "", NO_TALLY, EMPTY  # root, depth, parent, tally and verdict, after a round's first stage
+_NOBODY: tuple[Any, ...] = ((),) * 5  # the columns of no sequels
 
 
-def _lines(lines: list[Array], width: int) -> Array:
-    return np.array(lines) if lines else np.zeros((0, width))
+def _joined(parts: Iterable[bytes]) -> Array:
+    return np.frombuffer(bytearray().join(parts), _DOUBLE)
 
 
 def _parted(x: Array, scale: Array) -> tuple[Array, Array]:
@@ -140,24 +137,29 @@ class Epoch:
             replace(current, resent=True, waiting_for=waiting_for, detail=current.detail or detail),
         ]
 
-    def hear(self, decisions: list[Frame], multipliers: list[Multiplier]) -> None:
+    def hear(self, decisions: list[Sequel], multipliers: list[Sequel]) -> None:
         """Take a step on a complete exchange."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
+        _, _, _, xs, scales = zip(*decisions, strict=True) if decisions else _NOBODY
+        messages, _, _, lams, zs = zip(*multipliers, strict=True) if multipliers else _NOBODY
         if self._shares is not (shares := self._terms.shares()):
             self._shares, self._group.shares = shares, padded(shares, self._rows)
-        if first and (relayed := self._tree.listen(round_, multipliers)) and round_:
+        if first and (relayed := self._tree.listen(round_, messages)) and round_:
             self._accept(relayed.verdict, relayed.detail)
-        x, scale = map(np.concatenate, zip(*decisions, strict=True)) if decisions else (EMPTY, EMPTY)
-        probe = EMPTY
+        x, scale, probe, lam, z = _joined(xs), _joined(scales), EMPTY, _joined(lams), _joined(zs)
         if decisions and (len(scale) > len(x) or iteration.probing):
-            scale, probe = map(np.concatenate, zip(*(_parted(*frame) for frame in decisions), strict=True))
+            pairs = list(zip(scales, map(len, xs), strict=True))
+            scale = _joined(both[:size] for both, size in pairs)
+            probe = _joined(both[size:] or bytes(size) for both, size in pairs)
         if self._terms.config.totals:  # its parts hear each other
             x, scale, probe = map(np.concatenate, zip((x, scale, probe), iteration.says()[:3], strict=True))
-        rows = self._rows
+        rows, count = self._rows, len(messages)
         width = iteration.rule.z_parts * rows
-        thinned = self._thinning.is_needed
-        lam = self._thinning.prices(multipliers) if thinned else _lines([m.lam for m in multipliers], rows)
-        z = _lines([m.z if len(m.z) == width else np.zeros(width) for m in multipliers], width)
+        if len(z) != count * width or self._thinning.is_needed:  # some run another form, or are thinned
+            blank = np.zeros(width).tobytes()
+            z = _joined(line if len(line) == len(blank) else blank for line in zs)
+        lam = self._thinning.prices(lam) if self._thinning.is_needed else lam.reshape(count, rows)
+        z = z.reshape(count, width)
         if iteration.verdict is None or round_ == 0:
             names = self._terms.config.neighbours
             self._group.join_tree(

@@ -65,6 +65,7 @@ from gne_ros.protocol.messages import (
 )
 from gne_ros.protocol.pacing import Pacer
 from gne_ros.protocol.pieces import is_notice
+from gne_ros.protocol.sequels import Arrival
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.thinning import Thinning
 
@@ -112,14 +113,12 @@ class PlayerMachine:
     def receive(self, message: Incoming, now: float) -> list[Outgoing]:
         return self.receive_all([message], now)
 
-    def receive_all(self, arrivals: list[Incoming], now: float) -> list[Outgoing]:
+    def receive_all(self, arrivals: list[Arrival], now: float) -> list[Outgoing]:
         """Messages in the order of their arrival, the last of them at `now`."""
         mail, missing = self._mail, len(self._mail.missing)
         messages = [] if self._paused else self._courier.hear(arrivals, now)
-        if self._epoch and not self._outcome:
-            messages = mail.keep_routine(messages, self._epoch.warm, now)
-            if len(mail.missing) < missing:
-                self._pacer.progressed(now)
+        if 0 < len(mail.missing) < missing:
+            self._pacer.progressed(now)
         if messages:
             return [out for message in messages for out in self._run(message, now)]
         waits = self._spoken and mail.missing and now < self.deadline
@@ -263,7 +262,7 @@ class PlayerMachine:
             self._parting = self._epoch.verdict if self._outcome == State.CONVERGED else EMPTY
         previous = self._epoch if warm else None
         self._terms.release()
-        self._mail.open(number)
+        self._mail.open(number, warm)
         self._solving_until = -inf
         self._epoch, self._outcome, self._detail, self._spoken = None, None, "", False
         start = self.equilibrium.x if self.equilibrium else None

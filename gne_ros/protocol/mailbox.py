@@ -1,6 +1,5 @@
 """Everything that arrives: checked, attributed to one run of one neighbour, and kept until its exchange."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import hypot, inf, isclose
 
@@ -11,14 +10,15 @@ from gne_ros.protocol.layout import LAYOUT_VERSION, NOTICE, layouts
 from gne_ros.protocol.ledger import is_sound_ledger
 from gne_ros.protocol.messages import Decision, Kind, Multiplier
 from gne_ros.protocol.pieces import Label, is_notice
+from gne_ros.protocol.sequels import Sequel, as_sequel, is_ordinary
 
 _NEAR = 1000  # an epoch further ahead than this is believed only if its sender insists
 _INSIST = 1.0  # seconds
 _LAST_EPOCH = 2**48
 _CLASH = 4.0  # seconds after two sessions of one name last took turns
+_RUNS = 8  # remembered for each neighbour
 _HUGE = 1e200  # no iterate reaches this, and NaN is not below it
 
-Frame = tuple[Array, Array]  # a decision, and its scale with any probe
 Source = tuple[type, str]  # a kind of message, and its sender
 
 
@@ -44,9 +44,20 @@ class Peer:
     far_epoch: tuple[int, float] = (0, inf)
     strangers: tuple[int, int] = (0, 0)  # a session from another game, and how often it has asked
     blocked_by: dict[str, str] = field(default_factory=dict)  # whom it last said it waits for, and why
-    multipliers: dict[int, Multiplier] = field(default_factory=dict)
-    decisions: dict[int, Frame] = field(default_factory=dict)
-    early: tuple[int, dict[int, Frame]] = (0, {})
+    multipliers: dict[int, Sequel] = field(default_factory=dict)
+    decisions: dict[int, Sequel] = field(default_factory=dict)
+    early: tuple[int, dict[int, Sequel]] = (0, {})
+
+
+@dataclass(slots=True)
+class _Run:
+    """A routine message and its sequels."""
+
+    source: Source
+    peer: Peer
+    kept: dict[int, Sequel]
+    stages: int  # such messages in a round
+    scales: slice  # where those lie in the iterate, if it is a decision's
 
 
 class Mailbox:
@@ -65,49 +76,54 @@ class Mailbox:
         self._decisions: dict[Source, Peer] = {(Decision, j): self.peers[j] for j in config.reads}
         self.open(0)
 
-    def open(self, epoch: int) -> None:
-        self.epoch = epoch
+    def open(self, epoch: int, warm: bool = False) -> None:
+        self.epoch, self._warm = epoch, warm
+        self._runs: dict[Decision | Multiplier, _Run] = {}
         for peer in self.peers.values():
             peer.multipliers, peer.blocked_by, peer.routine = {}, {}, None
             peer.decisions = peer.early[1] if peer.early[0] == epoch else {}
             peer.early = (0, {})
         self._expect(0)
 
-    def keep_routine(
-        self, messages: Iterable[Decision | Multiplier], warm: bool, now: float
-    ) -> list[Decision | Multiplier]:
-        """A short cut for nearly every message: the next in an untroubled run, which only needs keeping.
+    def keep_routine(self, sequel: Sequel, now: float) -> bool:
+        """A short cut for the next message in an untroubled run. Any other has to be admitted instead."""
+        like, round_, stage, first, second = sequel
+        if not (run := self._runs.get(like)):
+            if not (run := self._run(like)):
+                return False
+            if round_ != like.round:  # so more are likely to follow
+                self._runs = self._runs if len(self._runs) < _RUNS * len(self.peers) else {}
+                self._runs[like] = run
+        index = round_ * run.stages + stage
+        ahead = index - (self._decision_index if run.scales.stop else self.exchange)
+        if not (0 <= ahead <= 1 and stage < run.stages and index not in run.kept):
+            return False
+        if not is_ordinary(first + second, run.scales):
+            return False
+        run.kept[index], run.peer.heard_at = sequel, now
+        if not ahead:
+            self.missing.discard(run.source)
+        return True
 
-        Returns the rest, from the first that is anything else. Those have to be admitted.
-        """
-        rest = iter(messages)
-        for m in rest:
-            source = type(m), m.sender
-            peer = self._reads.get(source) or self._multipliers.get(source)
-            if not peer or (m.game, m.session, m.epoch) != peer.routine:
-                return [m, *rest]
-            if isinstance(m, Decision):
-                index, wanted = m.round * self._decision_stages + m.stage, self._decision_index
-                plain = not len(m.earlier) and index not in peer.decisions
-                if not (plain and wanted <= index <= wanted + 1 and self._sound_decision(m)):
-                    return [m, *rest]
-                peer.decisions[index] = m.x, m.scale
-            else:
-                index, wanted = m.round * self._stages + m.stage, self.exchange
-                plain = index not in peer.multipliers and m.warm == warm
-                news = m.resent or m.outcome or m.waiting_for or len(m.bounds)
-                if news or not (plain and wanted <= index <= wanted + 1 and self._sound(m)):
-                    return [m, *rest]
-                peer.multipliers[index] = m
-            peer.heard_at = now
-            if index == wanted:
-                self.missing.discard(source)
-        return []
+    def _run(self, m: Decision | Multiplier) -> _Run | None:
+        source = type(m), m.sender
+        peer = self._decisions.get(source) or self._multipliers.get(source)
+        if not peer or (m.game, m.session, m.epoch) != peer.routine:
+            return None
+        if isinstance(m, Decision):
+            if len(m.earlier) or not self._sound_decision(m):
+                return None
+            return _Run(source, peer, peer.decisions, self._decision_stages, slice(len(m.x), 2 * len(m.x)))
+        news = m.resent or m.outcome or m.waiting_for or len(m.bounds) or m.warm != self._warm
+        if news or not m.round or is_notice(m) or not self._sound(m):
+            return None
+        return _Run(source, peer, peer.multipliers, self._stages, slice(0))
 
     def admit(self, message: Decision | Multiplier, now: float) -> Peer | None:
         """The sender, if the message is sound and belongs to this fleet. If not, it counts as dropped."""
         if known := self.peers.get(message.sender):
             known.routine = None
+            self._runs.clear()
         peer = self._sender(message, now)
         self.dropped += peer is None
         if peer and not peer.problems and self.exchange and message.epoch == self.epoch:
@@ -216,10 +232,10 @@ class Mailbox:
             kept, wanted = peer.early[1], 0
         else:
             return
-        index, frames = m.round * self._decision_stages + m.stage, [(m.x, m.scale)]
+        index, frames = m.round * self._decision_stages + m.stage, [as_sequel(m)]
         if len(m.earlier):
             earlier = m.earlier.reshape(-1, 3, len(m.x))[: max(0, index - wanted)]
-            frames += ((frame[0], frame[1:].ravel()) for frame in earlier)
+            frames += ((*frames[0][:3], frame[0].tobytes(), frame[1:].tobytes()) for frame in earlier)
         for frame in frames:
             if wanted <= index <= wanted + self._lead and index not in kept:
                 kept[index] = frame
@@ -235,7 +251,7 @@ class Mailbox:
         elif (
             self.exchange <= index <= self.exchange + 1 and index not in peer.multipliers and not is_notice(m)
         ):
-            peer.multipliers[index] = m
+            peer.multipliers[index] = as_sequel(m)
             if index == self.exchange:
                 self.missing.discard((Multiplier, m.sender))
         if m.waiting_for:
@@ -293,8 +309,8 @@ class Mailbox:
                 causes = {j: why for j, why in peer.blocked_by.items() if why != f"{me} is silent"} | causes
         return dict(sorted(causes.items())[:16])
 
-    def take(self) -> tuple[list[Frame], list[Multiplier]]:
-        """The current exchange, which must be complete. The next one becomes current."""
+    def take(self) -> tuple[list[Sequel], list[Sequel]]:
+        """The decisions and multipliers of a complete exchange. The next one becomes current."""
         decisions, multipliers = [], []
         for peer in self._reads.values():
             decisions.append(peer.decisions.pop(self._decision_index))

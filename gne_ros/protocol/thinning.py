@@ -43,8 +43,8 @@ class Thinning:
             samples = status.sample_figures.reshape(count, -1)
             status.sample_figures = np.concatenate([figures.thinned(sample, self.own) for sample in samples])
 
-    def prices(self, heard: list[Multiplier]) -> Array:
-        """A line for each neighbour, with zero in the rows that it does not keep."""
+    def prices(self, heard: Array) -> Array:
+        """What was heard, as a line for each neighbour, with zero in the rows that it does not keep."""
         lines = np.zeros(self.heard.shape)
-        lines[self.heard] = np.concatenate([EMPTY, *(message.lam for message in heard)])
+        lines[self.heard] = heard
         return lines

@@ -10,6 +10,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from gne_ros.nodes import cdr, wire
 from gne_ros.protocol import pieces
 from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
+from gne_ros.protocol.sequels import in_full
 
 KINDS = [Decision, Multiplier]
 SOME = Decision("game", "rover", 1, 2, 3, 0, np.array([1.0, 2.0]), np.array([3.0]))
@@ -40,6 +41,7 @@ def stream(kind, seed):
 
 
 def assert_same(found, expected):
+    found = in_full(found) if isinstance(found, tuple) else found
     for field in fields(expected):
         np.testing.assert_array_equal(getattr(found, field.name), getattr(expected, field.name), field.name)
 

@@ -99,6 +99,7 @@ from gne_ros.protocol.messages import (
     Presence,
     State,
 )
+from gne_ros.protocol.sequels import Arrival
 
 _MOST_STEPS = 16  # in one call. A lone player makes all of a commit's by itself
 
@@ -178,7 +179,7 @@ class Member:
     def receive(self, message: Incoming | Hello | Presence, now: float) -> list[Said]:
         return self.receive_all([message], now)
 
-    def receive_all(self, arrivals: list[Incoming | Hello | Presence], now: float) -> list[Said]:
+    def receive_all(self, arrivals: list[Arrival | Hello | Presence], now: float) -> list[Said]:
         clock, solving = self._clock, self.solving
         clock.now = now = max(now, clock.now)
         news, before = now >= clock.deadline, (solving.report, solving.status)
@@ -187,7 +188,7 @@ class Member:
         for message in arrivals:
             if isinstance(message, Hello | Presence):
                 news |= self._hear(message)
-        self._pass_on(solving.receive_all([m for m in arrivals if isinstance(m, Incoming)], now))
+        self._pass_on(solving.receive_all([m for m in arrivals if not isinstance(m, Hello | Presence)], now))
         self._pass_on(solving.tick(now))
         if news or before != (solving.report, solving.status):
             self._think()

@@ -13,7 +13,8 @@ from gne_ros.protocol.machine import PlayerMachine
 from gne_ros.protocol.membership.lineup import lineup_config, reserved, stance
 from gne_ros.protocol.membership.records import Plan, Report, Stance
 from gne_ros.protocol.membership.wishes import Wishes
-from gne_ros.protocol.messages import Equilibrium, Incoming, Outgoing, PlayerStatus, State
+from gne_ros.protocol.messages import Equilibrium, Outgoing, PlayerStatus, State
+from gne_ros.protocol.sequels import Arrival, game_of
 
 _MOST_EARLY = 64  # messages of a lineup whose plan has yet to come
 
@@ -21,7 +22,7 @@ _MOST_EARLY = 64  # messages of a lineup whose plan has yet to come
 class Solving:
     def __init__(self, config: PlayerConfig, session: int) -> None:
         self._file, self._session, self._machines = config, session, 0
-        self._early: deque[Incoming] = deque(maxlen=_MOST_EARLY)
+        self._early: deque[Arrival] = deque(maxlen=_MOST_EARLY)
         self.results: dict[int, tuple[Equilibrium, Stance]] = {}  # by epoch
         self.epoch = 0  # the highest that it has run
         self.stop()
@@ -64,16 +65,16 @@ class Solving:
             self.report = Report(plan.serial, 0, State.FAILED.value, str(error))
             return []
         self.config, self._given = config, {0: (plan, wishes.player, revision)}
-        early = [message for message in self._early if message.game == config.game_id]
+        early = [message for message in self._early if game_of(message) == config.game_id]
         return self.tick(now) + self.receive_all(early, now)
 
     def tick(self, now: float) -> list[Outgoing]:
         return self._sift(self.machine.tick(now)) if self.machine and now >= self.deadline else []
 
-    def receive_all(self, messages: list[Incoming], now: float) -> list[Outgoing]:
+    def receive_all(self, messages: list[Arrival], now: float) -> list[Outgoing]:
         game = self.config and self.config.game_id
-        own = [message for message in messages if message.game == game]
-        self._early.extend(message for message in messages if message.game != game)
+        own = [message for message in messages if game_of(message) == game]
+        self._early.extend(message for message in messages if game_of(message) != game)
         return self._sift(self.machine.receive_all(own, now)) if self.machine and own else []
 
     def _sift(self, messages: list[Outgoing]) -> list[Outgoing]:
