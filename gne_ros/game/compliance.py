@@ -44,7 +44,7 @@ class Compliance:
     def response(self, allowance: Array) -> tuple[Array, Array]:
         """The diagonal of `overlaps`, and the most allowances that a unit of each price moves an entry."""
         group, (entry, a) = self.group, self.group.coefficients
-        moves = a * self.give[entry]
+        moves = a * self.give.take(entry, -1)
         longest = np.abs(moves)
         if len(self.tie):
             place, tied = group.place_of, self.tie[entry] > 0
@@ -55,12 +55,12 @@ class Compliance:
             longest = np.maximum(np.abs(moves), tied * np.abs(self._summed(tied * moves))[place])
         response, leverage = (
             group.by_row(np.add, a * moves),
-            group.by_row(np.maximum, longest / allowance[entry]),
+            group.by_row(np.maximum, longest / allowance.take(entry, -1)),
         )
         for member, matrix in zip(group.members, self.matrices, strict=True):
             moves = member.moves(matrix, self.h)
-            response += np.abs((moves * member.A).sum(1))
-            leverage = np.maximum(leverage, np.abs(moves).max(1) / allowance[member.span.start])
+            response += np.abs((moves * member.A).sum(-1))
+            leverage = np.maximum(leverage, np.abs(moves).max(-1) / allowance[..., member.span.start, None])
         return response, leverage
 
     def overlaps(self, rows: Indices) -> Array:

@@ -53,8 +53,8 @@ class Member(NamedTuple):
 
     def moves(self, inverse: Array, h: Array) -> Array:
         """For each row, the move that a unit of its price causes; exactly 0 if the set pins its use."""
-        moves = self.A.dot(inverse)
-        return moves * ((moves * self.A).sum(1) > PINNED * self.A**2 @ (1 / h[self.span]))[:, None]
+        moves = self.A @ inverse
+        return moves * ((moves * self.A).sum(-1) > PINNED * self.A**2 @ (1 / h[self.span]))[..., None]
 
     def load(self, inverse: Array, h: Array) -> Array:
         """For each row, the root of a' M⁻¹ a."""
@@ -92,7 +92,11 @@ class Group(ABC):
     doubt: Any  # a matrix: the curvature that those may cancel, which a probe must not count on
     black_boxes: list[BlackBox]  # the players whose cost is not quadratic
     members: list[Member]
-    tree: list[Branches]
+    # The spanning tree. A player on its own has a `junction` instead: the matrix that makes the tree form's
+    # lines from its own, each neighbour's two, and its last three, where each line is split into a and s.
+    tree: Sequence[Branches] = ()
+    junction: Array
+    takes_stacks = False  # it is one player in a box, and takes several points or prices along a first axis
 
     def __init__(
         self,
@@ -205,17 +209,19 @@ class Group(ABC):
 
     def prices(self, lam: Array) -> tuple[Array, Array, Array, Array]:
         """By row: how many keep it, the sum of their prices, the highest, and minus the lowest."""
-        keepers = np.broadcast_to(self.keeps, lam.shape).sum(0) if np.ndim(self.keeps) else len(lam)
-        highest, lowest = (side.max(0, where=self.keeps, initial=NO_PRICE) for side in (lam, -lam))
-        return np.full(lam.shape[1], 1.0) * keepers, lam.sum(0), highest, lowest
+        keepers = self.keeps.sum(0) if np.ndim(self.keeps) else lam.shape[-2]
+        highest, lowest = (side.max(-2, where=self.keeps, initial=NO_PRICE) for side in (lam, -lam))
+        return np.full(lam.shape[-1], 1.0) * keepers, lam.sum(-2), highest, lowest
 
     def use(self, x: Array) -> Array:
         """A_i x_i."""
+        if x.ndim > 1:
+            return x.dot(self._blocks.T)[:, None]
         return self._blocks.dot(x).reshape(self.shares.shape)
 
     def pull(self, lam: Array) -> Array:
         """A_i' λ_i."""
-        return self._transposed.dot(lam.ravel())
+        return lam[:, 0].dot(self._transposed.T) if lam.ndim > 2 else self._transposed.dot(lam.ravel())
 
     def gross_use(self, x: Array) -> Array:
         """|A_i| x_i."""
@@ -223,18 +229,20 @@ class Group(ABC):
 
     def gross_pull(self, lam: Array) -> Array:
         """|A_i|' λ_i. One line of λ stands for every player's."""
+        if lam.ndim > 2:
+            return lam[:, 0].dot(self._magnitudes)
         lines = lam if lam.size == self.shares.size else np.broadcast_to(lam, self.shares.shape)
         return self._magnitudes.T @ lines.ravel()
 
     def by_row(self, merge: np.ufunc, values: Array) -> Array:
         """Merge, for each row, a value for each of `coefficients`. A row that has none gets 0."""
-        merged = np.zeros(self.shares.shape[1])
-        merged[self._rows_used] = merge.reduceat(values, self._row_starts)
+        merged = np.zeros((*values.shape[:-1], self.shares.shape[1]))
+        merged[..., self._rows_used] = merge.reduceat(values, self._row_starts, -1)
         return merged
 
     def largest(self, values: Array) -> Array:
         """Each player's largest entry, in every one of its places."""
-        return np.maximum.reduceat(values, self.firsts).repeat(self.sizes)
+        return np.maximum.reduceat(values, self.firsts, -1).repeat(self.sizes, -1)
 
     def even(self, metric: Array) -> Array:
         """A diagonal metric in which `project` is still the projection: only a box's entries may differ."""

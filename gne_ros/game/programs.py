@@ -197,6 +197,39 @@ class Polyhedral(Program):
         return along @ along.T
 
 
+class Boxed(Polyhedral):
+    """A box. From a point on the last solution's face, one product gives the move and one tests it."""
+
+    def _hold(self, held: Indices) -> None:
+        super()._hold(held)
+        self._on_this_face: tuple[Array, Array] | None = None
+
+    def _maps(self) -> tuple[Array, Array]:
+        """From the force: to minus the move, and to minus how far each held entry would go if let go."""
+        if not self._on_this_face:
+            faces = self._faces
+            held = faces.rows[self._held].any(0)
+            free = ~(held | faces.level.any(0))
+            give = super().compliance() * np.outer(free, free)
+            borne = np.eye(len(give)) - self._metric @ give
+            self._on_this_face = give, (held * self.inverse.diagonal())[:, None] * borne
+        return self._on_this_face
+
+    def solve(self, x: Array, force: Array) -> Array:
+        give, strain = self._on_this_face or self._maps()
+        y = x - give.dot(force)
+        let_go = np.minimum(np.maximum(y - strain.dot(force), self._faces.lower), self._faces.upper)
+        return y if let_go.tobytes() == y.tobytes() else self._settled(super().solve(x, force))
+
+    def _settled(self, y: Array) -> Array:
+        """With the held entries on their bounds exactly, as the next solve needs them."""
+        rows = self._faces.rows[self._held]
+        return np.where(rows.any(0) & np.isfinite(y), self._faces.limits[self._held].dot(rows), y)
+
+    def compliance(self) -> Array:
+        return self._maps()[0]
+
+
 class Round(Program):
     """A ball. Newton's method finds the reaction of its surface, as for a trust region."""
 

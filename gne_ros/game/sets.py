@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import TINY, Array, matrix, number, numbers, vector
+from gne_ros.game.arrays import EMPTY, TINY, Array, matrix, number, numbers, vector
 from gne_ros.game.errors import InputError
-from gne_ros.game.programs import Faces, Polyhedral, Program, Projected, Round
+from gne_ros.game.programs import Boxed, Faces, Polyhedral, Program, Projected, Round
 
 
 class ConvexSet(ABC):
@@ -75,7 +75,11 @@ class Box(ConvexSet):
         return self.lower, self.upper
 
     def program(self, metric: Array, project: Callable[[Array], Array]) -> Program:
-        return Polyhedral(Faces.of(metric[:0], np.zeros(0), self.lower, self.upper), metric)
+        return Boxed(self._faces, metric)
+
+    @cached_property
+    def _faces(self) -> Faces:
+        return Faces.of(np.zeros((0, len(self.lower))), EMPTY, self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False)

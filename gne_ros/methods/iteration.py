@@ -35,7 +35,7 @@ RULES: dict[str, type[Rule]] = {
     "forward_backward_forward": ForwardBackwardForward,
 }
 LARGEST = 1e60  # an iterate beyond this has diverged; its squares must still be finite
-_SMALLEST = 1e-6  # size of a decision; below it, the rounding of the other players would decide
+_LARGEST_SQUARE = LARGEST**2
 _MOST_LOGGED = 512  # samples that may wait for a status message
 _STRONGER = 2  # a black box that feels so many times the coupling that its metric has, stiffens at once
 _SHORTER = 3.0  # by this a black box shortens a step that its cost does not allow,
@@ -125,14 +125,14 @@ class Iteration:
             self.conclude(self._coming)
 
     def _move(self, heard: Said) -> None:
-        rule, first = self.rule, self.stage == 0
-        point = rule.gradient_point(self.stage, heard) if self._moving() else None
+        rule, first, moving = self.rule, self.stage == 0, self._moving()
+        point = rule.gradient_point(self.stage, heard) if moving else None
         gradient = self._gradient(*point) if point else EMPTY
         if first:
             if self.probing:
                 self._probe.step(self._metric, heard.probe)
             self._observe(heard, gradient if point and point[0] is rule.x else None)
-        if not self._moving():
+        if not moving:
             return
         if point and self._tuned:
             if first:
@@ -145,8 +145,8 @@ class Iteration:
             self._finish_round(before)
 
     def _finish_round(self, before: Iterate) -> None:
-        rule = self.rule
-        if not rule.x.dot(rule.x) + np.vdot(rule.lam, rule.lam) < LARGEST**2:
+        rule, lam = self.rule, self.rule.lam.ravel()
+        if not float(rule.x.dot(rule.x)) + float(lam.dot(lam)) < _LARGEST_SQUARE:
             rule.restart(before)  # and so wait for the verdict, which may shorten the steps and retreat
             if not self._tuned:
                 raise Overflow
@@ -163,21 +163,19 @@ class Iteration:
             return
         group, rule, metric = self.group, self.rule, self._metric
         gradient = self._gradient(rule.x, heard.x) if gradient is None else gradient
-        force = np.abs(gradient) + group.gross_pull(np.abs(rule.lam))
         if surveyed or settling:
+            force = np.abs(gradient) + group.gross_pull(np.abs(rule.lam))
             net, may_relay = gradient + group.pull(rule.lam), group.keeps is True and not self._noise
             group.damping.on_tree = self.verdict.tuning.on_tree if self.verdict else may_relay
             metric = self._gauge.measure(metric, rule.x, force, net, heard, settled=not settling)
         if settling or not self._tuned:
             self._use(metric)
         if surveyed or logged:
-            # A player whose moves and forces are all small lives at a small scale, and is held to that.
-            reach = np.minimum(force / metric.h, group.upper - group.lower)
-            least_size = np.minimum(np.maximum(group.largest(np.maximum(self._peak, reach)), _SMALLEST), 1)
-            allowance = self.solver.allowed_error(group.largest(np.abs(rule.x)), least_size)
             round_ = min(self.round, self.solver.max_rounds)
             variance = self._noise.variance if self._noise else None
-            sample = Sample(round_, rule.iterate, metric, gradient, variance, self._before, allowance)
+            sample = Sample(
+                round_, rule.iterate, metric, gradient, variance, self._before, self._peak, self.solver
+            )
             if logged:
                 self.log.append(sample)
             if surveyed:

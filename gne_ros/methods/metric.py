@@ -57,6 +57,8 @@ class Metric:
 
     def step(self, x: Array, force: Array) -> Array:
         """Each player's y in its set that minimises force . (y - x) + (y - x)' M (y - x) / 2."""
+        if self.blocks and self.group.takes_stacks:  # the one program is all
+            return self.programs[0][1].solve(x, force)
         y = self.group.nearest(x - force * self._give, self._give)
         for member, program in self.programs:
             y[member.span] = program.solve(x[member.span], force[member.span])

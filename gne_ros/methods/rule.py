@@ -37,7 +37,7 @@ class Rule(ABC):
 
     def gradient_point(self, stage: int, heard: Said) -> tuple[Array, Array] | None:
         """Own and others' decisions at which this exchange needs the gradient, if it does."""
-        return (self.says(stage)[0], heard.x) if self.stages[stage] else None
+        return (self.says(stage)[0] if stage else self.x, heard.x) if self.stages[stage] else None
 
     @abstractmethod
     def tune(self, tuning: Tuning, metric: Metric) -> None:

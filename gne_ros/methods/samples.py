@@ -1,13 +1,15 @@
 """Rounds that are kept, for a survey or for the monitor, and what is worked out from them."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gne_ros.game.arrays import ROUNDING, Array, Indices
+from gne_ros.game.arrays import EMPTY, ROUNDING, Array, Indices
 from gne_ros.game.compliance import Compliance
+from gne_ros.game.solver import Solver
 from gne_ros.methods.metric import Metric
 from gne_ros.methods.rule import Iterate
 from gne_ros.methods.stopping import probe
@@ -15,6 +17,7 @@ from gne_ros.methods.survey import Evidence, Figures
 
 OPERATIONS = 8  # whose rounding may add up in one figure
 _STEADY = 4  # a push that is so many times its own variation is no noise
+_SMALLEST = 1e-6  # size of a decision; below it, the rounding of the other players would decide
 _LOGGED_IN_A_DOUBLING, _LONGEST_GAP = 16, 256
 
 
@@ -31,7 +34,32 @@ class Sample:
     gradient: Array
     variance: Array | None  # of a noisy gradient
     before: Array  # x one round earlier
-    allowance: Array
+    peak: Array  # the largest |x| so far
+    solver: Solver
+
+    @staticmethod
+    def stack(samples: Sequence["Sample"]) -> "Sample":
+        """Samples with one metric as one, whose figures have a line for each and take hardly longer."""
+        last, metric = samples[-1], samples[-1].metric
+        parts = [(*s.iterate[:2], s.gradient, s.before, s.peak) for s in samples]
+        x, lam, gradient, before, peak = map(np.array, zip(*parts, strict=True))
+        variance = None if last.variance is None else np.array([s.variance for s in samples])
+        stack = Sample(last.round, (x, lam), metric, gradient, variance, before, peak, last.solver)
+        if metric.blocks:  # a program takes one point at a time
+            program, forces = copy(metric.programs[0][1]), gradient + metric.group.pull(lam)
+            steps = [(program.solve(*line), program.compliance()) for line in zip(x, forces, strict=True)]
+            ends, matrices = map(np.array, zip(*steps, strict=True))
+            stack.push, stack.free = ends - x, Compliance(metric.group, metric.h, 0 * x, [matrices], EMPTY)
+        return stack
+
+    @cached_property
+    def allowance(self) -> Array:
+        """A player whose moves and forces are all small lives at a small scale, and is held to that."""
+        (x, lam, *_), group = self.iterate, self.metric.group
+        force = np.abs(self.gradient) + group.gross_pull(np.abs(lam))
+        reach = np.minimum(force / self.metric.h, group.upper - group.lower)
+        least_size = np.minimum(np.maximum(group.largest(np.maximum(self.peak, reach)), _SMALLEST), 1)
+        return self.solver.allowed_error(group.largest(np.abs(x)), least_size)
 
     @cached_property
     def push(self) -> Array:
@@ -47,13 +75,14 @@ class Sample:
     def figures(self) -> Figures:
         """For the monitor they are worked out later, several in a row."""
         (x, lam, *_), metric, group, push = self.iterate, self.metric, self.metric.group, self.push
+        forces = metric.times(push)
         return Figures(
-            len(lam),
-            ((x - self.before) ** 2).sum(),
-            (np.abs(push) / self.allowance).max(),
-            push.dot(metric.times(push)),
-            0.0 if self.variance is None else np.max(np.sqrt(self.variance) / metric.h / self.allowance),
-            group.plain.use(x).sum(0),
+            len(group.shares),
+            ((x - self.before) ** 2).sum(-1),
+            (np.abs(push) / self.allowance).max(-1),
+            push.dot(forces) if push.ndim == 1 else (push * forces).sum(-1),
+            0.0 if self.variance is None else (np.sqrt(self.variance) / metric.h / self.allowance).max(-1),
+            group.plain.use(x).sum(-2),
             group.shares.sum(0),
             *group.prices(lam),
             *Compliance.unheld(metric).response(self.allowance),

@@ -70,6 +70,7 @@ class Epoch:
         self._root: Root = (
             previous._root if previous else Root(config.solver, config.priced, config.fleet_size)
         )
+        self._scales: tuple[Sequence[bytes], Array] = (), EMPTY  # those last heard, and joined
         self._own_tally: Tally | None = None
         self._reported_to = -1  # the root for which that tally has gone up
         self._sampled = 0
@@ -86,8 +87,9 @@ class Epoch:
 
     def speak(self) -> list[Decision | Multiplier]:
         """The messages of the current exchange."""
-        iteration, tree, said = self.iteration, self._tree, self.iteration.says()
-        head, lam, z = (*self._head, iteration.round, iteration.stage), said.lam.ravel(), said.z.ravel()
+        iteration, tree = self.iteration, self._tree
+        x, scale, probe, lam, z = iteration.says()
+        head, lam, z = (*self._head, iteration.round, iteration.stage), lam.ravel(), z.ravel()
         survey = (
             _NO_SURVEY
             if iteration.stage
@@ -110,7 +112,6 @@ class Epoch:
         self._multipliers.append(message)
         if not self._stages[iteration.stage]:
             return [message]
-        x, scale, probe = said.x, said.scale, said.probe
         if len(x) > self._size:  # its estimates are its own
             x, scale, probe = x[: self._size], scale[: self._size], probe[: self._size]
         self._decisions.append(
@@ -137,6 +138,7 @@ class Epoch:
             replace(current, resent=True, waiting_for=waiting_for, detail=current.detail or detail),
         ]
 
+    @np.errstate(all="ignore")
     def hear(self, decisions: list[Sequel], multipliers: list[Sequel]) -> None:
         """Take a step on a complete exchange."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
@@ -146,7 +148,9 @@ class Epoch:
             self._shares, self._group.shares = shares, padded(shares, self._rows)
         if first and (relayed := self._tree.listen(round_, messages)) and round_:
             self._accept(relayed.verdict, relayed.detail)
-        x, scale, probe, lam, z = _joined(xs), _joined(scales), EMPTY, _joined(lams), _joined(zs)
+        if scales != self._scales[0]:
+            self._scales = scales, _joined(scales)
+        x, scale, probe, lam, z = _joined(xs), self._scales[1], EMPTY, _joined(lams), _joined(zs)
         if decisions and (len(scale) > len(x) or iteration.probing):
             pairs = list(zip(scales, map(len, xs), strict=True))
             scale = _joined(both[:size] for both, size in pairs)

@@ -14,7 +14,7 @@ from gne_ros.methods import MOST_PRICED, Figures, Tally, Verdict, memory
 
 LAYOUT_VERSION = 2  # of all that peers send each other. Version 1 did not state itself
 NO_TALLY = np.array([float(LAYOUT_VERSION)])  # every multiplier message states its layout
-NOTICE = np.array([LAYOUT_VERSION, 0.0])  # as the tally of one whose bulk travels in pieces
+NOTICE = 2  # numbers in the tally of one whose bulk travels in pieces: the version, and who needs those
 _LARGEST = 1e250  # a figure that has overflowed travels as this, which sums cannot overflow again
 _BY_ROW = ("rows", "two_rows")
 _IDLE = {"highest_price": NO_PRICE, "minus_lowest_price": NO_PRICE, "gain": 1.0, "conductance": 1.0}  # else 0
@@ -51,10 +51,12 @@ class Layout(Generic[Record]):
         self._peaks, self._values, self.size = np.array(peaks), attrgetter(*self._places), len(peaks)
         self._build = self._builder(kind, "")
 
-    def pack(self, record: Record) -> Array:
-        packed = NO_TALLY.repeat(self.size)
+    def pack(self, record: Record, count: int = 1) -> Array:
+        """With a `count`, so many one after another, of a record whose fields may have a line for each."""
+        packed = NO_TALLY.repeat(count * self.size)
+        lines = packed.reshape(count, self.size)
         for place, value in zip(self._places.values(), self._values(record), strict=True):
-            packed[place] = value
+            lines[:, place] = value
         return (
             packed
             if np.abs(packed).max() < _LARGEST

@@ -51,8 +51,8 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.methods import Overflow
 from gne_ros.protocol.courier import Courier
 from gne_ros.protocol.epoch import Epoch
-from gne_ros.protocol.layout import NO_TALLY, layouts
-from gne_ros.protocol.log import drain
+from gne_ros.protocol.layout import NO_TALLY
+from gne_ros.protocol.log import Log
 from gne_ros.protocol.mailbox import Mailbox, Peer, Source, layout_problem
 from gne_ros.protocol.messages import (
     Decision,
@@ -89,7 +89,7 @@ class PlayerMachine:
         self._terms, self._thinning, self._pacer = Terms(config, session), Thinning(config), Pacer()
         self._mail = Mailbox(config, self._thinning.heard)
         self._courier = Courier(config, session, self._mail)
-        self._figures = layouts(len(config.priced), config.fleet_size).figures
+        self._log = Log(config)
         # What users see of an iterate: no estimate of a total, and no hidden row.
         self._entries, self._rows = slice(config.player.size), slice(len(config.constraints))
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
@@ -298,8 +298,7 @@ class PlayerMachine:
                 return min(self._pacer.due, self._courier.chase(now))
             self._courier.completed(now)
             self._spoken = False
-            with np.errstate(all="ignore"):
-                epoch.hear(*mail.take())
+            epoch.hear(*mail.take())
             if epoch.iteration.ended:
                 self._end()
         return now
@@ -432,12 +431,8 @@ class PlayerMachine:
         if news == self._reported[:2] and self._now < due:
             return due
         status = self.status()
-        samples = drain(self._epoch.iteration) if self._epoch else []
-        if samples:
-            status.sample_rounds = [sample.round for sample in samples]
-            status.sample_x = np.concatenate([sample.iterate[0][self._entries] for sample in samples])
-            status.sample_lam = np.concatenate([sample.iterate[1][0, self._rows] for sample in samples])
-            status.sample_figures = np.concatenate([self._figures.pack(sample.figures) for sample in samples])
+        if self._epoch:
+            self._log.fill(status, self._epoch.iteration, self._now)
         self._thinning.thin(status)
         self._out.append(status)
         self._reported, self._reported_at = (*news, self._mail.dropped), self._now

@@ -12,6 +12,8 @@ def backed_off(patience: float, attempt: int, trip: float) -> float:
     """The time until the next try, after so many, on a network whose last round trip took `trip`."""
     if trip > _SLOW:
         return _CROWDED * trip
+    if not attempt and patience < _SLOWEST:
+        return patience
     return min(_SLOWEST, max(_SLOW, patience), patience * _GROWTH ** min(attempt, _MOST_GROWTHS))
 
 

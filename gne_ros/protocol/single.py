@@ -10,9 +10,9 @@ from gne_ros.game.constraints import signs
 from gne_ros.game.costs import QuadraticCost
 from gne_ros.game.damping import Damping
 from gne_ros.game.estimates import Lowering, black_box, doubt, further_pull
-from gne_ros.game.group import Branches, Group, Member, needs_program, signed_uses
+from gne_ros.game.group import Group, Member, needs_program, signed_uses
 from gne_ros.game.local_rows import equal_part
-from gne_ros.game.sets import BoundedTotal, bounded_total
+from gne_ros.game.sets import BoundedTotal, Box, bounded_total
 from gne_ros.game.totals import padded
 from gne_ros.game.views import PlayerConfig
 
@@ -50,6 +50,7 @@ class Single(Group):
         ]
         self._set = bounded_total(player.set, player.size) or player.set
         self._closed_form = not needs_program(player, config.fleet_size)
+        self.takes_stacks = isinstance(self._set, Box) and not totals
         self._weights = {True: np.array([weights]), False: np.ones((1, len(weights)))}
         size, columns = len(self.start), places({**config.reads, **sizes})
         self.doubt = np.pad(doubt(config.player, totals, config.fleet_size), (0, size - player.size))
@@ -76,10 +77,15 @@ class Single(Group):
 
     def join_tree(self, children: Sequence[bool], parent: Sequence[bool]) -> None:
         """Say which multiplier neighbours are the player's children, and which its parent."""
-        below, above = np.array([[children], [parent]], dtype=float)
-        self.tree = [Branches(slice(None), below, above, above.sum(1, keepdims=True))]
+        lines, has_parent = np.zeros((3, 1 + 2 * len(parent) + 3)), any(parent)
+        lines[:2, 0], lines[:2, 1:-3:2], lines[1, 2:-3:2] = 1, children, parent
+        lines[1, -1], lines[2, -3] = -1, has_parent
+        self.junction = np.zeros(2 * np.array(lines.shape))
+        self.junction[::2, ::2] = self.junction[1::2, 1::2] = lines
 
     def nearest(self, x: Array, give: Array) -> Array:
+        if self.takes_stacks:
+            return self._set.project(x)
         x, at, within = x.copy(), self._decision, self._set
         if self._closed_form:
             x[at] = (
@@ -90,7 +96,7 @@ class Single(Group):
     def prices(self, lam: Array) -> tuple[Array, Array, Array, Array]:
         if self.keeps is not True:
             return super().prices(lam)
-        return self._one, lam[0], lam[0], -lam[0]
+        return self._one, (own := lam[..., 0, :]), own, -own
 
     def jacobian(self, x: Array, others: Array) -> Array:
         return self._jacobian.dot(np.concatenate([x, others[self._others]]))

@@ -9,7 +9,7 @@ import pytest
 from core.test_sets import random_polyhedron
 from scipy.optimize import brentq
 
-from gne_ros import Ball, Polytope, PythonSet
+from gne_ros import Ball, Box, Polytope, PythonSet
 from gne_ros.game.programs import least_distance
 
 
@@ -49,6 +49,25 @@ def test_the_nearest_point_is_found_where_many_faces_meet(seed, width):
     nearest, held = least_distance(corner + outwards, rows, rows @ corner)
     assert nearest == pytest.approx(corner, abs=1e-9)
     assert np.linalg.matrix_rank(rows[held]) == len(held)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_steps_on_a_box_agree_with_daqp(seed):
+    """Mostly the force drifts and the face stays. Now and then the force turns, or the point jumps."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(2, 7))
+    lower, upper = rng.choice([-np.inf, -1, 0], size), rng.choice([0, 2, np.inf], size)
+    box, metric = Box(lower, upper).sized(size), random_metric(rng, size, 3)
+    program, x, pull = box.program(metric, box.project), np.zeros(size), np.zeros(size)
+    limits = np.zeros((0, size)), upper.clip(max=1e30), lower.clip(min=-1e30)
+    for step in range(30):
+        pull = 0.9 * pull + rng.normal(size=size) * (0.01 if step % 7 else 3)
+        x = x if step % 5 else box.project(x + rng.normal(size=size))
+        expected, _, flag, _ = daqp.solve(metric, -metric @ pull, *limits, primal_tol=1e-9)
+        assert flag == 1
+        x = program.solve(x, metric @ (x - pull))
+        assert x == pytest.approx(expected, abs=1e-7)
+        assert (box.project(x) == x).all()
 
 
 def test_a_step_on_a_box_loads_no_scipy():

@@ -6,10 +6,12 @@ iteration commutes with mixing, so the weights are applied to what each kept rou
 """
 
 from collections import deque
+from functools import cache
+from itertools import compress
 
 import numpy as np
 
-from gne_ros.game.arrays import ROUNDING, TINY, Array
+from gne_ros.game.arrays import ROUNDING, TINY, Array, Mask
 from gne_ros.game.group import LARGE_FLEET
 from gne_ros.methods.rule import Iterate, Rule
 from gne_ros.methods.survey import Verdict
@@ -27,8 +29,14 @@ def memory(fleet_size: int) -> int:
     return _MEMORY if fleet_size <= LARGE_FLEET else _LARGE_FLEET_MEMORY
 
 
+@cache
+def _upper(size: int) -> Mask:
+    return ~np.tri(size, k=-1, dtype=bool)
+
+
 def _less(after: Iterate, before: Iterate, kind: type = float) -> Iterate:
-    return tuple(np.subtract(a, b, out=np.empty(a.shape, kind)) for a, b in zip(after, before, strict=True))
+    differences = map(np.subtract, after, before)
+    return tuple(differences if kind is float else (part.astype(kind) for part in differences))
 
 
 class Series:
@@ -73,8 +81,8 @@ class History:
             for move, force in zip(moves, rule.weighed(moves), strict=True):
                 gram[-count:, -count:] += move.reshape(count, -1) @ force.reshape(count, -1).T
             now = tuple(map(np.abs, rule.essence(rule.iterate)))  # whose rounding no mixture can remove
-            gram += np.eye(self._size) * ROUNDING**2 * sum(map(np.vdot, now, rule.weighed(now)))
-        return gram[~np.tri(self._size, k=-1, dtype=bool)]
+            gram.flat[:: self._size + 1] += ROUNDING**2 * sum(map(np.vdot, now, rule.weighed(now)))
+        return gram[_upper(self._size)]
 
     def mend(self, drift: Array) -> None:
         """Take what the last jump's rounding added to Σ y out of the history, or mixing would multiply it."""
@@ -84,9 +92,12 @@ class History:
 
     def mixed(self, weights: Array) -> Iterate:
         """The newest iterate plus the weighted differences between successive ones."""
-        terms = list(zip(weights[::-1], reversed(self._laters.differences), strict=False))
-        parts = enumerate(self._laters.newest)
-        return tuple(part + sum(weight * term[k] for weight, term in terms if weight) for k, part in parts)
+        newest, differences = self._laters.newest, list(self._laters.differences)
+        weights = weights[len(weights) - len(differences) :]
+        if not (terms := list(compress(differences, weights.tolist()))):
+            return newest
+        stacks, weights = zip(newest, zip(*terms, strict=True), strict=True), weights[weights != 0]
+        return tuple(part + (np.array(stack).T @ weights).T for part, stack in stacks)
 
 
 class Accelerator:
@@ -102,7 +113,7 @@ class Accelerator:
 
     def weights(self, products: Array, on_trial: bool, on_tree: bool) -> Array:
         """Towards where the iterates are heading or, while they drift evenly, ever further along."""
-        gram, upper = np.zeros((self._size,) * 2), np.triu_indices(self._size)
+        gram, upper = np.zeros((self._size,) * 2), _upper(self._size)
         gram[upper] = gram.T[upper] = products
         squares, cross, last = gram[:-1, :-1], gram[-1, :-1], gram[-1, -1]
         unit = 1 / np.sqrt(squares.diagonal() + self._damping * last + TINY)

@@ -63,24 +63,39 @@ class TreeForm(Rule):
         return self._metric.step(self.x, gradient + self.group.pull(self.lam))
 
     def step(self, stage: int, heard: Said, gradient: Array) -> None:
-        """The players go in batches, since a large game is bound by memory traffic here."""
-        group, rows = self.group, self.lam.shape[1]
-        parts, wholes = heard.z.reshape(len(heard.z), 2, 2 * rows).swapaxes(0, 1)
+        group = self.group
         self.x = self._metric.step(self.x, force := gradient + group.pull(self.lam))
-        slopes, least = self._slope, self._least_slope
-        new_lam, z = group.use(self.x), np.empty(self.z.shape)  # each price replaces the use behind it
+        use, slopes, least = group.use(self.x), self._slope, self._least_slope
         if group.responses:
             slopes, least = group.responses.now(self.x, self.lam, force, *self._basis, slopes, least)
-            new_lam -= self._traded
+            use -= self._traded
+        relay = self._relay_in_batches if group.tree else self._relay_alone
+        self.lam, self.z = relay(use, slopes, least, heard.z)
+
+    def _relay_in_batches(
+        self, uses: Array, slopes: Array, least: Array, heard: Array
+    ) -> tuple[Array, Array]:
+        """A large game is bound by memory traffic here. So each price also replaces the use behind it."""
+        group, rows, z = self.group, self.lam.shape[1], np.empty(self.z.shape)
+        parts, wholes = heard.reshape(len(heard), 2, 2 * rows).swapaxes(0, 1)
         for at, children, parent, has_parent in group.tree:
-            lam, slope, use = self.lam[at], slopes[at], new_lam[at]
-            own = np.concatenate([use - group.shares[at] + slope * lam, slope], axis=1)
+            lam, slope = self.lam[at], slopes[at]
+            own = np.concatenate([uses[at] - group.shares[at] + slope * lam, slope], axis=1)
             subtree = np.add(own, children.dot(parts), out=z[0, at])
             fleet = np.add(subtree, parent.dot(wholes) - self.z[2, at], out=z[1, at])
             np.multiply(has_parent, self.z[0, at], out=z[2, at])
-            rise = (fleet[:, :rows] - fleet[:, rows:] * lam) / np.maximum(fleet[:, rows:], least)
-            np.maximum(group.price_floors, lam + rise, out=use)
-        self.lam, self.z = new_lam, z
+            uses[at] = self._price(lam, fleet[:, :rows], fleet[:, rows:], least)
+        return uses, z
+
+    def _relay_alone(self, use: Array, slope: Array, least: Array, heard: Array) -> tuple[Array, Array]:
+        """A robot is bound by the number of array operations. So one product makes all three lines."""
+        group, lam, z = self.group, self.lam, self.z
+        known = np.concatenate([use - group.shares + slope * lam, slope, heard, z], axis=None)
+        halves = group.junction.dot(known.reshape(group.junction.shape[1], lam.size))
+        return self._price(lam[0], halves[2], halves[3], least).reshape(lam.shape), halves.reshape(z.shape)
+
+    def _price(self, lam: Array, a: Array, s: Array, least: Array) -> Array:
+        return np.maximum(self.group.price_floors, lam + (a - s * lam) / np.maximum(s, least))
 
     def jumped(self, jump: Jump, tuning: Tuning, sampled: Iterate, prices: Array) -> Rule:
         lam = self.group.shifted(self.lam, prices, jump.shift)
