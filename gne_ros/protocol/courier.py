@@ -5,8 +5,8 @@ waits too long asks the neighbour that it waits for, and gets the pieces that it
 trip, which holds up the whole fleet. So over a link that loses messages, copies follow unasked, for as long
 as the network has room for them.
 
-Of a large multiplier only a *notice* goes out on the topic. Each neighbour gets the message in pieces, with
-the tally only if it is the parent, and the verdict only if it is a child.
+Of a large multiplier only a *notice* goes out on the topic. A neighbour that needs more gets the message in
+pieces, with the tally only if it is the parent, and the verdict only if it is a child.
 
 To the machine all this looks like a network that delays messages and may bring them twice.
 """
@@ -78,6 +78,7 @@ class Courier:
         self._spoken: deque[tuple[int, float]] = deque(maxlen=2)  # exchanges, and when
         self._since = 0.0  # from when the current exchange is awaited
         self._repeated_at = -inf
+        self._parent = ""  # that the player has last named
         self._tries: dict[str, tuple[int, float]] = {}  # by neighbour: requests in vain, and the last's time
         self._overtaken: set[str] = set()  # neighbours whose next message has come before the awaited one
 
@@ -100,45 +101,44 @@ class Courier:
     def hear(self, arrivals: Iterable[Arrival], now: float) -> list[Decision | Multiplier]:
         """Put routine messages into the mailbox. Returns the others that these are, or complete."""
         messages: list[Decision | Multiplier] = []
-        mail, missing = self._mail, self._mail.missing.copy()
+        keep = self._mail.keep_routine
+        came: list[Source] = []  # for the current exchange, but not yet to the mailbox
         for m in arrivals:
             if isinstance(m, tuple):
-                if mail.keep_routine(m, now):
-                    self._count(m[0], m[1], m[2], missing, now)
+                if keep(m, now):
+                    self._count(m[0], m[1], m[2], came, now)
                     continue
                 m = in_full(m)
-            for message in self._unwrap(m, now) if isinstance(m, Parcel) else self._open(m, missing, now):
-                if messages or not mail.keep_routine(as_sequel(message), now):
+            for message in self._unwrap(m, now) if isinstance(m, Parcel) else self._open(m, came, now):
+                if messages or not keep(as_sequel(message), now):
                     messages.append(message)
         return messages
 
-    def _open(
-        self, m: Decision | Multiplier, missing: set[Source], now: float
-    ) -> list[Decision | Multiplier]:
+    def _open(self, m: Decision | Multiplier, came: list[Source], now: float) -> list[Decision | Multiplier]:
         """The message itself, unless it is a notice whose pieces follow."""
         repeat = len(m.earlier) if isinstance(m, Decision) else m.resent or m.outcome
         if repeat or m.sender not in self._links:
             return [m]
-        if m.epoch == self._mail.epoch:
-            self._count(m, m.round, m.stage, missing, now)
-        return [] if isinstance(m, Multiplier) and pieces.is_notice(m) else [m]
+        if m.epoch == self._mail.epoch and not self._count(m, m.round, m.stage, came, now):
+            came.append((type(m), m.sender))
+        if isinstance(m, Decision) or not pieces.is_notice(m):
+            return [m]
+        return [pieces.as_message(m)] if pieces.suffices(m, self._head[1], m.sender == self._parent) else []
 
     def _count(
-        self, like: Decision | Multiplier, round_: int, stage: int, missing: set[Source], now: float
-    ) -> None:
-        """Learn from a message's first delivery how its link does. `missing` is what has not come at all."""
+        self, like: Decision | Multiplier, round_: int, stage: int, came: list[Source], now: float
+    ) -> int:
+        """Learn from a first delivery how its link does. Returns by how many exchanges it is ahead."""
         links, topic, exchange = self._links, type(like), round_ * self._stages + stage
         link, ahead = links[like.sender], exchange - self._mail.exchange
-        if ahead > 2 * self._stages:
-            return
-        if link.count(topic, round_ * self._in_a_round[topic] + stage):
-            links.review()
-        if not ahead:
-            missing.discard((topic, like.sender))
-        elif ahead > 0 and (topic, like.sender) in missing:
-            self._suspect(like.sender)
-        if links.wary:  # else a node gathers its messages, and they share one time
-            self._time(link, exchange, now)
+        if ahead <= 2 * self._stages:
+            if link.count(topic, round_ * self._in_a_round[topic] + stage):
+                links.review()
+            if ahead > 0 and (source := (topic, like.sender)) in self._mail.missing and source not in came:
+                self._suspect(like.sender)
+            if links.wary:  # else a node gathers its messages, and they share one time
+                self._time(link, exchange, now)
+        return ahead
 
     def _time(self, link: Link, exchange: int, now: float) -> None:
         self._links.time(link, exchange, False, now)
@@ -221,7 +221,8 @@ class Courier:
                 link.newest = {}
         self._spoken.append((self._mail.exchange, now))
         self._since = now + period
-        self._tries, self._overtaken = {}, set()
+        self._tries.clear()
+        self._overtaken.clear()
 
     def completed(self, now: float) -> None:
         self._links.completed(now - self._since)
@@ -291,25 +292,33 @@ class Courier:
         return False
 
     def _post(self, m: Decision | Multiplier, children: Sequence[str], now: float) -> Decision | Multiplier:
-        label, public = pieces.label_of(m), m
-        repeat = isinstance(m, Multiplier) and m.resent
-        if isinstance(m, Multiplier) and pieces.size(m) > FITS:
-            routine = not (repeat or m.outcome or len(m.tally) > 1 or len(m.verdict) or m.neighbours)
-            if not routine or self._links.poor():
-                public = pieces.notice(m)
+        label, notice, repeat = pieces.label_of(m), None, False
+        if isinstance(m, Multiplier):
+            if not ((repeat := m.resent) or m.stage):
+                self._parent = m.parent
+            if pieces.size(m) > FITS:
+                routine = not (repeat or m.outcome or len(m.tally) > 1 or len(m.verdict) or m.neighbours)
+                notice = pieces.notice(m) if not routine or self._links.poor() else None
         if repeat or label in self._letters:
-            return public
-        self._letters[label] = letter = _Letter(m, now, children, {})
+            return notice or m
+        self._letters[label] = _Letter(m, now, children, {})
         if len(self._letters) > _LETTERS:
             del self._letters[next(iter(self._letters))]
-        if (self._links.lossy or public is not m) and label[0] != Kind.OUTCOME:
-            for name, link in self._links.items():
-                if link.reads if isinstance(m, Decision) else name in self._config.neighbours:
+        if (self._links.lossy or notice) and label[0] != Kind.OUTCOME:
+            self._follow(label, notice, now)
+        return notice or m
+
+    def _follow(self, label: Label, notice: Multiplier | None, now: float) -> None:
+        """Send what a notice lacks, and any copies."""
+        letter = self._letters[label]
+        for name, link in self._links.items():
+            if link.reads if label[0] == Kind.DECISION else name in self._config.neighbours:
+                lacks = bool(notice and not pieces.suffices(notice, name, name in letter.children))
+                if lacks or self._links.lossy:
                     count = len(letter.cut_for(name))
-                    times = self._links.copies(link, count) + (public is not m)
+                    times = self._links.copies(link, count) + lacks
                     if times := times if count <= _COPIED else min(times, 1):
                         self._outbox[name] += self._pieces(name, label, now, range(count)) * times
-        return public
 
     def _pieces(self, name: str, label: Label, now: float, indices: Iterable[int]) -> list[Piece]:
         letter = self._letters[label]

@@ -10,7 +10,7 @@ from gne_ros.protocol.layout import LAYOUT_VERSION, NOTICE, layouts
 from gne_ros.protocol.ledger import is_sound_ledger
 from gne_ros.protocol.messages import Decision, Kind, Multiplier
 from gne_ros.protocol.pieces import Label, is_notice
-from gne_ros.protocol.sequels import Sequel, as_sequel, is_ordinary
+from gne_ros.protocol.sequels import EXTREME, MODERATE, Sequel, as_sequel, magnitudes
 
 _NEAR = 1000  # an epoch further ahead than this is believed only if its sender insists
 _INSIST = 1.0  # seconds
@@ -98,7 +98,7 @@ class Mailbox:
         ahead = index - (self._decision_index if run.scales.stop else self.exchange)
         if not (0 <= ahead <= 1 and stage < run.stages and index not in run.kept):
             return False
-        if not is_ordinary(first + second, run.scales):
+        if EXTREME in (sizes := magnitudes(first + second)) or MODERATE in sizes[run.scales]:
             return False
         run.kept[index], run.peer.heard_at = sequel, now
         if not ahead:
@@ -185,7 +185,7 @@ class Mailbox:
         if not (len(m.tally) and m.tally[0] == LAYOUT_VERSION):
             return False
         try:
-            if len(m.tally) > len(NOTICE):
+            if len(m.tally) > NOTICE:
                 self._tallies.restored(m.tally)
             if len(m.verdict) and not self._verdicts.unpack(m.verdict).is_sound():
                 return False

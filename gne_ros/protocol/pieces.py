@@ -1,7 +1,7 @@
 """A message as pieces that each fit a packet, and as a message again."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from operator import attrgetter
 from struct import Struct
@@ -10,14 +10,16 @@ from struct import error as StructError
 import numpy as np
 
 from gne_ros.game.arrays import EMPTY
-from gne_ros.protocol.layout import NOTICE
+from gne_ros.protocol.layout import LAYOUT_VERSION, NO_TALLY, NOTICE
 from gne_ros.protocol.messages import Decision, Incoming, Kind, Multiplier, Parcel, Piece, Request
+from gne_ros.protocol.sequels import twin
 
 FITS = 1200  # bytes of a message that a datagram of 1400 holds beside the headers of RTPS
 PIECE = 1024  # bytes of data, which leaves room for a parcel's names
 MOST_PIECES = 2**14  # of one message: 16 MB, or a tally of 80,000 rows
 # Serialised bytes beside those of the texts and arrays, with their usual padding.
 _FIXED = {Decision: 68, Multiplier: 122, Parcel: 68, Request: 28, Piece: 44}
+_ALL, _PARENT, _CHILDREN, _BOTH = range(4)  # who needs the pieces behind a notice
 _LISTED = 6  # for each text in a list
 
 Label = tuple[int, int, int, int]  # names a message among its sender's: Kind, epoch, round, stage
@@ -53,16 +55,39 @@ def size(m: Incoming | Request | Piece) -> int:
     return fixed + 8 * (len(m.x) + len(m.scale) + len(m.earlier))
 
 
-def notice(message: Multiplier) -> Multiplier:
-    """What all may hear of a large message: its prices, and in a repeat or an ending why it is sent."""
-    short = replace(message, z=EMPTY, tally=NOTICE, verdict=EMPTY)
-    if not (message.resent or message.outcome):
+def notice(m: Multiplier) -> Multiplier:
+    """What all may hear of a large message: its prices, and in a repeat or an ending why it is sent.
+
+    If only a tally or a verdict makes it large, that is all that the notice lacks.
+    """
+    readers = _PARENT * (len(m.tally) > 1) + _CHILDREN * (len(m.verdict) > 0)
+    short = twin(m)
+    short.tally, short.verdict = np.array([LAYOUT_VERSION, readers], float), EMPTY
+    if m.resent or m.outcome:
+        short.z, short.tally[1] = EMPTY, _ALL
+    elif not (readers and m.round and size(short) <= FITS):
+        short.z, short.tally[1] = EMPTY, _ALL
         short.neighbours, short.weights, short.bounds = (), EMPTY, EMPTY
     return short
 
 
 def is_notice(message: Multiplier) -> bool:
-    return len(message.tally) == len(NOTICE) and message.tally[0] == NOTICE[0]
+    return len(message.tally) == NOTICE and message.tally[0] == LAYOUT_VERSION
+
+
+def suffices(notice: Multiplier, name: str, is_child: bool) -> bool:
+    """Whether the notice holds all that this neighbour of its sender needs."""
+    readers, is_parent = notice.tally.item(1), name == notice.parent
+    if readers == _BOTH:
+        return not (is_parent or is_child)
+    return bool((readers == _PARENT and not is_parent) or (readers == _CHILDREN and not is_child))
+
+
+def as_message(notice: Multiplier) -> Multiplier:
+    """For a neighbour that it suffices."""
+    message = twin(notice)
+    message.tally = NO_TALLY
+    return message
 
 
 def cut(m: Decision | Multiplier) -> list[bytes]:

@@ -6,6 +6,7 @@ what they share. An iterate is a decision's x and scale, or a multiplier's λ an
 
 from dataclasses import fields
 from operator import attrgetter
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,14 +15,21 @@ from gne_ros.protocol.messages import Decision, Incoming, Multiplier
 # The earlier message; then the round, the stage and the iterate. A named tuple costs too much to make.
 Sequel = tuple[Decision | Multiplier, int, int, bytes, bytes]
 Arrival = Incoming | Sequel
+Message = TypeVar("Message", bound=Decision | Multiplier)
 
 ITERATES = {Decision: ("x", "scale"), Multiplier: ("lam", "z")}
 _VALUES = {kind: attrgetter(*(field.name for field in fields(kind))) for kind in ITERATES}
 
-# Values of a double's highest byte, which holds the sign and most of the exponent.
-_POSITIVE = bytes(range(1, 0x60))  # from 1e-303 to 1e154
-_MODERATE = bytes([*range(0x60), *range(0x80, 0xE0)])  # of a size below 1e154
-_HIGHEST_BYTES = slice(7, None, 8)
+# By a double's highest byte, which holds the sign and most of the exponent.
+POSITIVE, MODERATE, EXTREME = range(3)  # from 1e-303 to 1e154; any other of a size below 1e154; the rest
+_MAGNITUDES = bytes(
+    EXTREME if byte & 0x7F >= 0x60 else POSITIVE if 0 < byte < 0x80 else MODERATE for byte in range(256)
+)
+
+
+def twin(message: Message) -> Message:
+    """A shallow copy, in a fraction of the time that `copy` or `replace` take."""
+    return type(message)(*_VALUES[type(message)](message))
 
 
 def as_sequel(m: Decision | Multiplier) -> Sequel:
@@ -31,10 +39,9 @@ def as_sequel(m: Decision | Multiplier) -> Sequel:
 
 
 def in_full(sequel: Sequel) -> Decision | Multiplier:
-    kind = type(like := sequel[0])
-    message = kind(*_VALUES[kind](like))
+    message = twin(sequel[0])
     message.round, message.stage = sequel[1:3]
-    for name, data in zip(ITERATES[kind], sequel[3:], strict=True):
+    for name, data in zip(ITERATES[type(message)], sequel[3:], strict=True):
         setattr(message, name, np.frombuffer(data))
     return message
 
@@ -43,7 +50,6 @@ def game_of(arrival: Arrival) -> str:
     return (arrival[0] if isinstance(arrival, tuple) else arrival).game
 
 
-def is_ordinary(numbers: bytes, positive: slice) -> bool:
-    """Whether all are of moderate size, and those in the slice well above zero."""
-    highest = numbers[_HIGHEST_BYTES]
-    return not (highest.translate(None, _MODERATE) or highest[positive].translate(None, _POSITIVE))
+def magnitudes(numbers: bytes) -> bytes:
+    """One for each of these little-endian doubles."""
+    return numbers[7::8].translate(_MAGNITUDES)
