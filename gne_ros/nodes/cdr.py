@@ -3,7 +3,8 @@
 rclpy converts a message field by field, which costs more than a player's arithmetic. But from round to round
 only the numbers change. So rclpy converts the first message of each *shape* (its texts and the lengths of its
 arrays), and one `struct` call does the rest. A shape is used only once it has matched rclpy's own bytes, so
-any encoding other than little-endian CDR simply stays with rclpy.
+any encoding other than little-endian CDR simply stays with rclpy. Of a sequel, only the exchange and the
+iterate are read or written.
 
 A parcel holds messages and has no fixed shape. It is walked through, with one `struct` call for each part.
 """
@@ -11,7 +12,7 @@ A parcel holds messages and has no fixed shape. It is walked through, with one `
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import repeat
-from operator import attrgetter, itemgetter
+from operator import attrgetter, is_, itemgetter
 from struct import Struct, calcsize
 from struct import error as StructError
 from typing import Any
@@ -23,7 +24,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from gne_ros.game.arrays import EMPTY
 from gne_ros.nodes import wire
 from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
-from gne_ros.protocol.sequels import ITERATES
+from gne_ros.protocol.sequels import ITERATES, as_sequel
 
 _LITTLE_ENDIAN = b"\0\1"
 _CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
@@ -64,7 +65,7 @@ class _Shape:
             length = 8 * len(getattr(message, name))
             parts, at = f"{parts}{ends[name] - length - at}s{length}s", ends[name]
         # The round, the stage and the iterate, and the bytes before, between and after them.
-        self.split = Struct(f"{parts}{self._struct.size - at}s").unpack_from
+        self.parts = Struct(f"{parts}{self._struct.size - at}s")
         fixed = [slot for slot, value in enumerate(self._slots) if value is not None]
         self._fixed = itemgetter(*fixed)
         self._expected, self._others = self._fixed(self._slots), tuple(others.values())
@@ -171,7 +172,7 @@ def reader(kind: type, peer: str) -> Callable[[bytes], Any]:
 
     def read(data: bytes) -> Any:
         if shape := shapes.get(len(data)):
-            head, round_, stage, gap, first, between, second, tail = shape.split(data)
+            head, round_, stage, gap, first, between, second, tail = shape.parts.unpack_from(data)
             rest = head, gap, between, tail
             if rest == shape.rest:
                 return shape.last, round_, stage, first, second
@@ -204,12 +205,23 @@ def writer(kind: type) -> Callable[[Any], bytes]:
     texts = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type == "string"))
     sequences = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type.startswith("sequence")))
 
+    shared = attrgetter(*(name for name in names if name not in ("round", "stage", *ITERATES[kind])))
+    last: tuple[Any, ...] = ()  # of the last message: what its sequels share, how to pack them, its parts
+
     def write(message: Any) -> bytes:
+        nonlocal last
+        if last and all(map(is_, shared(message), last[0])):
+            _, pack, head, _, _, gap, first_was, between, second_was, tail = last
+            _, round_, stage, first, second = as_sequel(message)
+            if len(first) == len(first_was) and len(second) == len(second_was):
+                return pack(head, round_, stage, gap, first, between, second, tail)
         fields = values(message)
         key = (*texts(fields), *map(len, sequences(fields)))
         if shape := shapes.get(key):
-            return shape.write(fields)
-        data: bytes = serialize_message(wire.to_ros(message))
+            data = shape.write(fields)
+            last = shared(message), shape.parts.pack, *shape.parts.unpack(data)
+            return data
+        data = serialize_message(wire.to_ros(message))
         _remember(shapes, key, message, data)
         return data
 

@@ -3,6 +3,8 @@
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.logging import LoggingSeverity
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
@@ -17,6 +19,7 @@ _LEVELS = {
     State.STALLED: DiagnosticStatus.WARN,
     State.PAUSED: DiagnosticStatus.WARN,
 }
+_SEVERITIES = {DiagnosticStatus.OK: LoggingSeverity.INFO, DiagnosticStatus.WARN: LoggingSeverity.WARN}
 
 
 class Health:
@@ -50,14 +53,10 @@ class Health:
         if news == self._logged:
             return
         self._logged = news
-        logger, level = self._node.get_logger(), _LEVELS.get(State(status.state))
-        # rclpy ties a severity to each line of code that logs.
-        if level == DiagnosticStatus.OK:
-            logger.info(_sentence(status))
-        elif level == DiagnosticStatus.WARN:
-            logger.warning(_sentence(status))
-        else:
-            logger.error(_sentence(status))
+        severity = _SEVERITIES.get(_LEVELS.get(State(status.state)), LoggingSeverity.ERROR)
+        # rclpy's logger would search the source files for its caller, which takes as long as a round.
+        name = self._node.get_logger().name
+        rclpy_implementation.rclpy_logging_rcutils_log(severity, name, _sentence(status), "note", __file__, 0)
         self.publish(status)
 
     def publish(self, status: PlayerStatus | None) -> None:

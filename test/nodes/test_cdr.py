@@ -2,15 +2,19 @@
 
 import struct
 from dataclasses import fields, replace
+from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
+from core.test_protocol import Fleet
 from rclpy.serialization import deserialize_message, serialize_message
 
+from gne_ros import load
 from gne_ros.nodes import cdr, wire
 from gne_ros.protocol import pieces
-from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
-from gne_ros.protocol.sequels import in_full
+from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request, State
+from gne_ros.protocol.sequels import ITERATES, in_full
 
 KINDS = [Decision, Multiplier]
 SOME = Decision("game", "rover", 1, 2, 3, 0, np.array([1.0, 2.0]), np.array([3.0]))
@@ -148,3 +152,42 @@ def test_arrays_of_another_type_are_sent_as_doubles():
     write, message = cdr.writer(Decision), replace(SOME, x=np.array([1, 2], np.float32))
     for _ in range(2):
         assert_same(deserialize_message(write(message), wire.ROS_TYPES[Decision]), SOME)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_sequels_are_written_and_read(kind):
+    """The iterate's two parts may also trade lengths, which leaves that of the message as it was."""
+    rng, write, read = np.random.default_rng(4), cdr.writer(kind), cdr.reader(kind, "rover")
+    forms = set()
+    for like in islice(stream(kind, 5), 0, None, 3):
+        for round_, lengths in enumerate([(2, 3)] * 4 + [(3, 2)] * 3 + [(5, 0)] * 3):
+            iterate = {name: rng.normal(size=n) for name, n in zip(ITERATES[kind], lengths, strict=True)}
+            sent = replace(like, sender="rover", round=round_, stage=round_ % 2, **iterate)
+            assert_same(deserialize_message(data := write(sent), wire.ROS_TYPES[kind]), sent)
+            assert_same(found := read(data), sent)
+            forms.add(type(found))
+    assert forms == {kind, tuple}
+
+
+class OnBytes(Fleet):
+    """Every message is written and read as a node does it."""
+
+    def __init__(self, *game, **faults):
+        self.reader = cache(lambda name, kind, peer: cdr.reader(kind, peer))
+        self.writer = cache(lambda kind, peer: cdr.writer(kind))
+        super().__init__(*game, **faults)
+
+    def deliver(self, name, message):
+        source = type(message), message.sender
+        super().deliver(name, self.reader(name, *source)(self.writer(*source)(message)))
+
+
+@pytest.mark.parametrize(("method", "seed"), [("auto", 0), ("auto", 1), ("forward_backward_forward", 2)])
+def test_a_fleet_on_bytes_does_what_one_on_messages_does(method, seed):
+    game = load("river_basin").with_solver(method=method, max_rounds=80)
+    faults = {"loss": 0.1 * seed, "jitter": 0.02, "duplicates": 0.1, "kills": seed % 2, "duration": 2}
+    courses = []
+    for fleet in (Fleet(game, **faults, seed=seed), OnBytes(game, **faults, seed=seed)):
+        assert fleet.settle() <= {State.CONVERGED, State.MAX_ROUNDS}
+        courses.append([fleet.deliveries, *(m.status().x.tolist() for m in fleet.machines.values())])
+    assert courses[0] == courses[1]

@@ -178,6 +178,17 @@ def test_every_thread_of_a_batch_player_has_that_policy(rig):
     assert {os.sched_getscheduler(k) for k in ours} == {os.SCHED_BATCH}
 
 
+def test_a_state_is_logged_at_its_severity_and_the_log_level_holds(rig):
+    fleet = rig.fleet(sharing())
+    fleet.start("a", ros_args=["--log-level", "warn"])
+    rig.wait(lambda: re.search(r"\[WARN\].*a\.gne_player\]: stalled", fleet.log("a")), "the warning")
+    fleet.start("b", "c")
+    rig.wait(lambda: re.search(r"\[INFO\].*b\.gne_player\]: converged", fleet.log("b")), "the commit")
+    assert fleet.change("c", {"set.lower": 20}).accepted
+    rig.wait(lambda: re.search(r"\[ERROR\].*: infeasible", fleet.log("a")), "the error")
+    assert "[INFO]" not in fleet.log("a")
+
+
 def test_a_lean_player_offers_only_the_change_service(rig):
     fleet = rig.fleet(sharing())
     command = player_process(list(fleet.files.players.values()), lean=True).command(fleet.namespace)
