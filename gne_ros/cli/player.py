@@ -1,10 +1,9 @@
 """Run a player's node from its file, or several in one process."""
 
 import argparse
-import os
-from contextlib import suppress
 from pathlib import Path
 
+from gne_ros.cli.batch import run_as_batch
 from gne_ros.cli.enclave import add_enclave
 from gne_ros.game.errors import InputError
 
@@ -27,6 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.batch:
+        run_as_batch()
     from gne_ros.nodes import require_ros
     from gne_ros.scenario.parts import load_player
 
@@ -37,9 +38,6 @@ def main(args: argparse.Namespace) -> int:
         if name in files:
             raise InputError(f"{files[name]} and {file} are both for the player {name}: give one")
         files[name] = file
-    if args.batch:
-        with suppress(OSError):  # a sandbox may forbid it, which costs only speed
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # the threads of DDS inherit it
     require_ros()
     from gne_ros.nodes.player import player_nodes
     from gne_ros.nodes.spin import spin

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import fields
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,27 @@ from gne_ros.nodes import wire
 from gne_ros.nodes.spin import place
 from gne_ros.nodes.standing import standing
 from gne_ros.protocol.messages import Parcel, PlayerStatus, State
+
+_LOADED = """
+import os, sys
+from gne_ros.cli import main
+main(["player", "--batch", "missing.yaml"])
+core = sys.modules.get("numpy._core._multiarray_umath") or sys.modules["numpy.core._multiarray_umath"]
+print(any(core.__cpu_features__[k] for k in core.__cpu_dispatch__ if "512" in k or k == "X86_V4"))
+print(os.environ["OPENBLAS_CORETYPE"], "NPY_ENABLE_CPU_FEATURES" in os.environ)
+"""
+
+
+@pytest.mark.skipif(
+    "avx512f" not in Path("/proc/cpuinfo").read_text(), reason="this processor has no AVX-512"
+)
+@pytest.mark.parametrize(
+    ("choice", "expected"),
+    [({}, "False Haswell False"), ({"OPENBLAS_CORETYPE": "SkylakeX"}, "True SkylakeX False")],
+)
+def test_a_batch_player_does_without_avx512_unless_the_user_has_chosen(choice, expected):
+    output = subprocess.check_output([sys.executable, "-c", _LOADED], env=os.environ | choice, text=True)
+    assert output.split() == expected.split()
 
 
 @pytest.mark.parametrize("cores, batch", [(2, True), (3, False)])
