@@ -77,7 +77,7 @@ def within_twice(game, x, error=1e-5):
     return result.rounds
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("following", 1002), ("steep_apart", 1002)])
+@pytest.mark.parametrize(("kind", "seed"), [("following", 1002), ("steep_apart", 1029)])
 def test_a_slow_probe_and_a_price_that_shows_progress_late_stay_within_twice(kind, seed):
     drawn = draw(kind, seed)
     within_twice(drawn.game, drawn.equilibrium()[0])
