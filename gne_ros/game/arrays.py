@@ -1,7 +1,10 @@
 """Array types, and the checks that turn users' numbers into arrays."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
+from contextvars import copy_context
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -105,3 +108,14 @@ def places(sizes: Mapping[str, int]) -> dict[str, slice]:
     """Where each of several vectors lies in their concatenation."""
     ends = np.cumsum(list(sizes.values()), dtype=int).tolist()
     return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def quiet_caller() -> Callable[..., Any]:
+    """What calls a function on its arguments with NumPy's floating-point warnings off, for one thread.
+
+    From NumPy 2 on, the context holds that setting. To enter one costs far less than to make it anew.
+    """
+    if np.__version__.startswith("1."):
+        return np.errstate(all="ignore")(operator.call)
+    with np.errstate(all="ignore"):
+        return copy_context().run

@@ -98,7 +98,7 @@ class Iteration:
         return len(self._probe.v) > 0
 
     def says(self) -> Said:
-        x, lam, z = self.rule.says(self.stage if self._moving() else 0)
+        x, lam, z = self.rule.says(self.stage if self.stage and self._moving() else 0)
         return Said(x, self._metric.h, self._probe.v, lam, z)
 
     def _moving(self) -> bool:

@@ -13,7 +13,7 @@ To the machine all this looks like a network that delays messages and may bring 
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 
 from gne_ros.game.arrays import EMPTY
@@ -27,7 +27,7 @@ from gne_ros.protocol.mailbox import Mailbox, Source
 from gne_ros.protocol.messages import Decision, Kind, Multiplier, Outgoing, Parcel, Piece, Request
 from gne_ros.protocol.pacing import backed_off
 from gne_ros.protocol.pieces import FITS, Assembly, Label
-from gne_ros.protocol.sequels import Arrival, as_sequel, in_full
+from gne_ros.protocol.sequels import Arrival, as_sequel, in_full, twin
 
 _LONG = 3  # times the patience with a calm link: asking has evidently not helped
 _LONG_IF_LOSSY = 8  # the same for a lossy one, where several tries are usual
@@ -37,6 +37,7 @@ _FEW = 4  # pieces that are sent on a request that names none
 _COPIED = 16  # pieces; a message of more gets no copies
 _WINDOW = 64  # pieces that one request may name: they fit a socket's usual buffer
 _ASSEMBLIES = 8  # unfinished messages kept for each neighbour
+_LAST_KIND = max(Kind)
 
 
 @dataclass(slots=True)
@@ -57,19 +58,17 @@ class _Letter:
                 len(m.verdict) > 0 and relayed and name not in self.children,
             )
             if any(spared):
-                m = replace(
-                    m, tally=NO_TALLY if spared[0] else m.tally, verdict=EMPTY if spared[1] else m.verdict
-                )
+                m = twin(m)
+                m.tally, m.verdict = NO_TALLY if spared[0] else m.tally, EMPTY if spared[1] else m.verdict
         if spared not in self.cuts:
             self.cuts[spared] = pieces.cut(m)
         return self.cuts[spared]
 
 
 class Courier:
-    def __init__(self, config: PlayerConfig, session: int, mail: Mailbox) -> None:
-        self._config, self._mail = config, mail
+    def __init__(self, config: PlayerConfig, session: int, mail: Mailbox, links: Links) -> None:
+        self._config, self._mail, self._links = config, mail, links
         self._head = (config.game_id, config.player.name, session)
-        self._links = Links(config)
         stages = RULES[config.solver.method].stages
         self._stages, self._in_a_round = len(stages), {Decision: sum(stages), Multiplier: len(stages)}
         self._letters: dict[Label, _Letter] = {}
@@ -83,18 +82,9 @@ class Courier:
         self._overtaken: set[str] = set()  # neighbours whose next message has come before the awaited one
 
     @property
-    def wary(self) -> bool:
-        """Whether it needs each message at the time of its arrival."""
-        return self._links.wary
-
-    @property
     def busy(self) -> bool:
         """Whether what it has heard may call for an answer, or for a request before the deadline."""
         return bool(self._outbox or self._overtaken or self._links.wary)
-
-    @property
-    def last_trip(self) -> float:
-        return self._links.last_trip
 
     # What arrives
 
@@ -189,7 +179,7 @@ class Courier:
     def _assemble(self, parcel: Parcel, piece: Piece, now: float) -> Decision | Multiplier | None:
         """The message, if this piece completes it. ValueError if it is malformed."""
         sized = piece.index < piece.count <= pieces.MOST_PIECES and len(piece.data) <= pieces.PIECE
-        if not (sized and piece.kind <= max(Kind) and 0 <= piece.age < inf):
+        if not (sized and piece.kind <= _LAST_KIND and 0 <= piece.age < inf):
             raise ValueError("not a piece")
         label, unfinished = pieces.label_of_part(piece), self._assemblies[parcel.sender]
         if not self._mail.lacks(parcel.sender, label):
@@ -213,8 +203,11 @@ class Courier:
 
     # Waiting
 
-    def spoke(self, now: float, period: float) -> None:
-        """The player has said its part of the current exchange. A neighbour may take a `period` longer."""
+    def spoke(self, now: float, period: float) -> float:
+        """The player has said its part of the current exchange. A neighbour may take a `period` longer.
+
+        Returns the seconds after which the player should repeat itself to all.
+        """
         if not self._mail.exchange:
             self._spoken.clear()
             for link in self._links.values():
@@ -223,15 +216,12 @@ class Courier:
         self._since = now + period
         self._tries.clear()
         self._overtaken.clear()
+        if not (links := self._links).lossy:
+            return _LONG * links.calm
+        return min(_LONG * links.calm, _LONG_IF_LOSSY * max(map(links.patience, links.values())))
 
     def completed(self, now: float) -> None:
         self._links.completed(now - self._since)
-
-    def long_wait(self) -> float:
-        """Seconds after which the player should repeat itself to all."""
-        links = self._links
-        quick = _LONG_IF_LOSSY * max(map(links.patience, links.values())) if links.lossy else inf
-        return min(_LONG * links.calm, quick)
 
     def chase(self, now: float) -> float:
         """Ask for what is overdue. Returns when to look again."""
@@ -316,7 +306,7 @@ class Courier:
                 lacks = bool(notice and not pieces.suffices(notice, name, name in letter.children))
                 if lacks or self._links.lossy:
                     count = len(letter.cut_for(name))
-                    times = self._links.copies(link, count) + lacks
+                    times = (self._links.lossy and self._links.copies(link, count)) + lacks
                     if times := times if count <= _COPIED else min(times, 1):
                         self._outbox[name] += self._pieces(name, label, now, range(count)) * times
 

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,19 +13,18 @@ from gne_ros.methods import RULES, Iteration, Outcome, Root, Said, Tally
 from gne_ros.protocol.census import mistake
 from gne_ros.protocol.layout import NO_TALLY, layouts
 from gne_ros.protocol.messages import Decision, Multiplier
-from gne_ros.protocol.sequels import Sequel
+from gne_ros.protocol.sequels import DOUBLE, Sequel
 from gne_ros.protocol.single import Single
 from gne_ros.protocol.terms import Terms
 from gne_ros.protocol.thinning import Thinning
 from gne_ros.protocol.tree import Tree
 
-_DOUBLE = np.dtype(float)
 _NO_SURVEY = 0, 0, "", NO_TALLY, EMPTY  # root, depth, parent, tally and verdict, after a round's first stage
-_NOBODY: tuple[Any, ...] = ((),) * 5  # the columns of no sequels
+_LIKE, _FIRST, _SECOND = itemgetter(0), itemgetter(3), itemgetter(4)  # of a sequel
 
 
 def _joined(parts: Iterable[bytes]) -> Array:
-    return np.frombuffer(bytearray().join(parts), _DOUBLE)
+    return np.frombuffer(bytearray().join(parts), DOUBLE)
 
 
 def _parted(x: Array, scale: Array) -> tuple[Array, Array]:
@@ -62,8 +61,8 @@ class Epoch:
         self.iteration: Iteration = Iteration(
             group, config.solver, True, previous and previous.iteration or None
         )
-        self._tree: Tree = (
-            previous._tree
+        self.tree: Tree = (
+            previous.tree
             if previous
             else Tree(config.player.name, list(config.neighbours), config.fleet_size, self._tallies)
         )
@@ -81,13 +80,9 @@ class Epoch:
         self._multipliers: deque[Multiplier] = deque(maxlen=2)
         self._decisions: deque[Decision] = deque(maxlen=2 * config.fleet_size + 2)
 
-    @property
-    def children(self) -> Sequence[str]:
-        return self._tree.children
-
     def speak(self) -> list[Decision | Multiplier]:
         """The messages of the current exchange."""
-        iteration, tree = self.iteration, self._tree
+        iteration, tree = self.iteration, self.tree
         x, scale, probe, lam, z = iteration.says()
         head, lam, z = (*self._head, iteration.round, iteration.stage), lam.ravel(), z.ravel()
         survey = (
@@ -108,7 +103,8 @@ class Epoch:
                 list(neighbours),
                 np.array(list(neighbours.values()), dtype=float),
             )
-        self._thinning.thin(message)
+        if self._thinning.is_needed:
+            self._thinning.thin(message)
         self._multipliers.append(message)
         if not self._stages[iteration.stage]:
             return [message]
@@ -138,21 +134,20 @@ class Epoch:
             replace(current, resent=True, waiting_for=waiting_for, detail=current.detail or detail),
         ]
 
-    @np.errstate(all="ignore")
     def hear(self, decisions: list[Sequel], multipliers: list[Sequel]) -> None:
-        """Take a step on a complete exchange."""
+        """Take a step on a complete exchange. Call this `quietly`."""
         iteration, round_, first = self.iteration, self.iteration.round, self.iteration.stage == 0
-        _, _, _, xs, scales = zip(*decisions, strict=True) if decisions else _NOBODY
-        messages, _, _, lams, zs = zip(*multipliers, strict=True) if multipliers else _NOBODY
+        scales, messages = [*map(_SECOND, decisions)], [*map(_LIKE, multipliers)]
         if self._shares is not (shares := self._terms.shares()):
             self._shares, self._group.shares = shares, padded(shares, self._rows)
-        if first and (relayed := self._tree.listen(round_, messages)) and round_:
+        if first and (relayed := self.tree.listen(round_, messages)) and round_:
             self._accept(relayed.verdict, relayed.detail)
         if scales != self._scales[0]:
             self._scales = scales, _joined(scales)
-        x, scale, probe, lam, z = _joined(xs), self._scales[1], EMPTY, _joined(lams), _joined(zs)
+        x, scale, probe = _joined(map(_FIRST, decisions)), self._scales[1], EMPTY
+        lam, z = _joined(map(_FIRST, multipliers)), _joined(map(_SECOND, multipliers))
         if decisions and (len(scale) > len(x) or iteration.probing):
-            pairs = list(zip(scales, map(len, xs), strict=True))
+            pairs = list(zip(scales, map(len, map(_FIRST, decisions)), strict=True))
             scale = _joined(both[:size] for both, size in pairs)
             probe = _joined(both[size:] or bytes(size) for both, size in pairs)
         if self._terms.config.totals:  # its parts hear each other
@@ -161,13 +156,13 @@ class Epoch:
         width = iteration.rule.z_parts * rows
         if len(z) != count * width or self._thinning.is_needed:  # some run another form, or are thinned
             blank = np.zeros(width).tobytes()
-            z = _joined(line if len(line) == len(blank) else blank for line in zs)
+            z = _joined(line if len(line) == len(blank) else blank for *_, line in multipliers)
         lam = self._thinning.prices(lam) if self._thinning.is_needed else lam.reshape(count, rows)
         z = z.reshape(count, width)
         if iteration.verdict is None or round_ == 0:
             names = self._terms.config.neighbours
             self._group.join_tree(
-                [j in self._tree.children for j in names], [j == self._tree.parent for j in names]
+                [j in self.tree.children for j in names], [j == self.tree.parent for j in names]
             )
         iteration.step(Said(x, scale, probe, lam, z))
         if iteration.tally:
@@ -175,15 +170,15 @@ class Epoch:
             census.ledgers = np.array([digest, -digest])
             census.stated_shares = padded(self._terms.stated_shares, rows)
             iteration.tally, self._sampled, self._reported_to = None, round_, -1
-        if first and self._own_tally and self._reported_to != self._tree.root:
+        if first and self._own_tally and self._reported_to != self.tree.root:
             self._report(self._own_tally)
 
     def _report(self, own: Tally) -> None:
-        tally = self._tree.collect(own)
+        tally = self.tree.collect(own)
         if not len(tally):
             return
-        self._reported_to = self._tree.root
-        if self._tree.parent:
+        self._reported_to = self.tree.root
+        if self.tree.parent:
             self._tally = tally
         else:
             verdict = self._root.decide(whole := self._tallies.unpack(tally), self._sampled)
@@ -199,7 +194,7 @@ class Epoch:
     def end_by(self, verdict: Array, detail: str) -> bool:
         """End at once on a neighbour's word, if its verdict is on the sample that this player holds."""
         fields = self._verdicts.unpack(verdict)
-        if not fields.outcome or self._reported_to != self._tree.root or fields.sampled != self._sampled:
+        if not fields.outcome or self._reported_to != self.tree.root or fields.sampled != self._sampled:
             return False
         self.verdict, self.detail = verdict, detail
         self.iteration.conclude(fields)

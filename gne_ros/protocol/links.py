@@ -84,7 +84,7 @@ class Links(dict[str, Link]):
         )
         self.last_trip = 0.0  # by any echo, while the waits bear it out
         self.lossy = False  # some link is
-        self.wary = True  # some link is, or is untried
+        self.wary = True  # some link is, or is untried: messages are then timed as they arrive
         self.calm = _CALM  # the patience with one that is not
 
     def completed(self, waited: float) -> None:

@@ -44,7 +44,7 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gne_ros.game.arrays import EMPTY, Array
+from gne_ros.game.arrays import EMPTY, Array, quiet_caller
 from gne_ros.game.errors import UserCodeError
 from gne_ros.game.player import Player
 from gne_ros.game.views import PlayerConfig
@@ -52,6 +52,7 @@ from gne_ros.methods import Overflow
 from gne_ros.protocol.courier import Courier
 from gne_ros.protocol.epoch import Epoch
 from gne_ros.protocol.layout import NO_TALLY
+from gne_ros.protocol.links import Links
 from gne_ros.protocol.log import Log
 from gne_ros.protocol.mailbox import Mailbox, Peer, Source, layout_problem
 from gne_ros.protocol.messages import (
@@ -88,8 +89,9 @@ class PlayerMachine:
         self._config, self._session, self._first_epoch = config, session, first_epoch
         self._terms, self._thinning, self._pacer = Terms(config, session), Thinning(config), Pacer()
         self._mail = Mailbox(config, self._thinning.heard)
-        self._courier = Courier(config, session, self._mail)
-        self._log = Log(config)
+        self._links = Links(config)
+        self._courier = Courier(config, session, self._mail, self._links)
+        self._log, self._quietly = Log(config), quiet_caller()
         # What users see of an iterate: no estimate of a total, and no hidden row.
         self._entries, self._rows = slice(config.player.size), slice(len(config.constraints))
         self._period = 1 / config.solver.max_rate if config.solver.max_rate else 0.0
@@ -127,7 +129,7 @@ class PlayerMachine:
     @property
     def awaited(self) -> set[Source]:
         """While rounds flow, what the exchange lacks. Mail may wait until all that is in, or `deadline`."""
-        troubled = self._outcome or self._pacer.attempt or self._courier.wary
+        troubled = self._outcome or self._pacer.attempt or self._links.wary
         flowing = self._spoken and not troubled and self._mail.exchange
         return self._mail.missing.copy() if flowing else set()
 
@@ -182,7 +184,7 @@ class PlayerMachine:
                 self._terms.enclose(sent, now)
                 if sent.round == self._mail.exchange == 0:
                     sent.verdict = self._parting
-        return self._courier.post(out, self._epoch.children if self._epoch else (), now)
+        return self._courier.post(out, self._epoch.tree.children if self._epoch else (), now)
 
     # Between epochs
 
@@ -287,18 +289,18 @@ class PlayerMachine:
                     self._round_at = now
                 self._out += epoch.speak()
                 self._spoken, self._spoken_at = True, now
-                self._courier.spoke(now, self._period)
-                self._pacer.sent(now + self._period, self._courier.long_wait(), self._courier.last_trip)
+                long_wait = self._courier.spoke(now, self._period)
+                self._pacer.sent(now + self._period, long_wait, self._links.last_trip)
             if mail.missing:
                 if now >= self._pacer.due:
                     self._out += epoch.repeat(
                         self._pacer.attempt, *(self._blame() if self._stalled() else ((), ""))
                     )
-                    self._pacer.repeated(now, self._courier.last_trip)
+                    self._pacer.repeated(now, self._links.last_trip)
                 return min(self._pacer.due, self._courier.chase(now))
             self._courier.completed(now)
             self._spoken = False
-            epoch.hear(*mail.take())
+            self._quietly(epoch.hear, *mail.take())
             if epoch.iteration.ended:
                 self._end()
         return now
@@ -433,7 +435,8 @@ class PlayerMachine:
         status = self.status()
         if self._epoch:
             self._log.fill(status, self._epoch.iteration, self._now)
-        self._thinning.thin(status)
+        if self._thinning.is_needed:
+            self._thinning.thin(status)
         self._out.append(status)
         self._reported, self._reported_at = (*news, self._mail.dropped), self._now
         self._solving_until = self._now + period if state == State.SOLVING else -inf

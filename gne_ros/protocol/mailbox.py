@@ -10,7 +10,7 @@ from gne_ros.protocol.layout import LAYOUT_VERSION, NOTICE, layouts
 from gne_ros.protocol.ledger import is_sound_ledger
 from gne_ros.protocol.messages import Decision, Kind, Multiplier
 from gne_ros.protocol.pieces import Label, is_notice
-from gne_ros.protocol.sequels import EXTREME, MODERATE, Sequel, as_sequel, magnitudes
+from gne_ros.protocol.sequels import EXTREME, HIGHEST, MAGNITUDES, MODERATE, Sequel, as_sequel
 
 _NEAR = 1000  # an epoch further ahead than this is believed only if its sender insists
 _INSIST = 1.0  # seconds
@@ -58,6 +58,7 @@ class _Run:
     kept: dict[int, Sequel]
     stages: int  # such messages in a round
     scales: slice  # where those lie in the iterate, if it is a decision's
+    highest: bytes = b""  # those bytes of the last sound iterate. They seldom change
 
 
 class Mailbox:
@@ -98,8 +99,10 @@ class Mailbox:
         ahead = index - (self._decision_index if run.scales.stop else self.exchange)
         if not (0 <= ahead <= 1 and stage < run.stages and index not in run.kept):
             return False
-        if EXTREME in (sizes := magnitudes(first + second)) or MODERATE in sizes[run.scales]:
-            return False
+        if (highest := (first + second)[HIGHEST]) != run.highest:
+            if EXTREME in (sizes := highest.translate(MAGNITUDES)) or MODERATE in sizes[run.scales]:
+                return False
+            run.highest = highest
         run.kept[index], run.peer.heard_at = sequel, now
         if not ahead:
             self.missing.discard(run.source)

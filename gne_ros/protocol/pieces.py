@@ -12,7 +12,7 @@ import numpy as np
 from gne_ros.game.arrays import EMPTY
 from gne_ros.protocol.layout import LAYOUT_VERSION, NO_TALLY, NOTICE
 from gne_ros.protocol.messages import Decision, Incoming, Kind, Multiplier, Parcel, Piece, Request
-from gne_ros.protocol.sequels import twin
+from gne_ros.protocol.sequels import DOUBLE, twin
 
 FITS = 1200  # bytes of a message that a datagram of 1400 holds beside the headers of RTPS
 PIECE = 1024  # bytes of data, which leaves room for a parcel's names
@@ -92,8 +92,8 @@ def as_message(notice: Multiplier) -> Multiplier:
 
 def cut(m: Decision | Multiplier) -> list[bytes]:
     """The arrays' lengths, the arrays, and a multiplier's numbers and texts. A piece says the rest itself."""
-    arrays = [getattr(m, name) for name in _ARRAYS[type(m)]]
-    data = _LENGTHS[type(m)].pack(*map(len, arrays)) + np.concatenate(arrays, dtype="<f8").tobytes()
+    arrays = [np.asarray(getattr(m, name), DOUBLE) for name in _ARRAYS[type(m)]]
+    data = _LENGTHS[type(m)].pack(*map(len, arrays)) + b"".join(map(np.ndarray.tobytes, arrays))
     if isinstance(m, Multiplier):
         texts = "\0".join([m.parent, m.detail.replace("\0", "\\0"), *m.neighbours])
         data += _NUMBERS.pack(m.warm, m.root, m.depth, m.outcome) + texts.encode(errors="backslashreplace")
@@ -106,7 +106,7 @@ def joined(parcel: Parcel, label: Label, pieces: Iterable[bytes]) -> Decision | 
     kind = Decision if label[0] == Kind.DECISION else Multiplier
     try:
         start, ends = _LENGTHS[kind].size, [0, *accumulate(_LENGTHS[kind].unpack_from(data))]
-        numbers = np.frombuffer(data, "<f8", ends[-1], start).astype(float)
+        numbers = np.frombuffer(data, DOUBLE, ends[-1], start).astype(float)
         arrays = [numbers[first:end] for first, end in pairwise(ends)]
         if kind is Decision:
             return Decision(*head, *arrays)

@@ -17,12 +17,13 @@ Sequel = tuple[Decision | Multiplier, int, int, bytes, bytes]
 Arrival = Incoming | Sequel
 Message = TypeVar("Message", bound=Decision | Multiplier)
 
+DOUBLE = np.dtype("<f8")
 ITERATES = {Decision: ("x", "scale"), Multiplier: ("lam", "z")}
 _VALUES = {kind: attrgetter(*(field.name for field in fields(kind))) for kind in ITERATES}
 
-# By a double's highest byte, which holds the sign and most of the exponent.
+HIGHEST = slice(7, None, 8)  # the byte of each double that holds its sign and most of its exponent
 POSITIVE, MODERATE, EXTREME = range(3)  # from 1e-303 to 1e154; any other of a size below 1e154; the rest
-_MAGNITUDES = bytes(
+MAGNITUDES = bytes(  # by that byte
     EXTREME if byte & 0x7F >= 0x60 else POSITIVE if 0 < byte < 0x80 else MODERATE for byte in range(256)
 )
 
@@ -35,21 +36,16 @@ def twin(message: Message) -> Message:
 def as_sequel(m: Decision | Multiplier) -> Sequel:
     """Of itself."""
     first, second = (m.x, m.scale) if isinstance(m, Decision) else (m.lam, m.z)
-    return m, m.round, m.stage, np.asarray(first, float).tobytes(), np.asarray(second, float).tobytes()
+    return m, m.round, m.stage, np.asarray(first, DOUBLE).tobytes(), np.asarray(second, DOUBLE).tobytes()
 
 
 def in_full(sequel: Sequel) -> Decision | Multiplier:
     message = twin(sequel[0])
     message.round, message.stage = sequel[1:3]
     for name, data in zip(ITERATES[type(message)], sequel[3:], strict=True):
-        setattr(message, name, np.frombuffer(data))
+        setattr(message, name, np.frombuffer(data, DOUBLE))
     return message
 
 
 def game_of(arrival: Arrival) -> str:
     return (arrival[0] if isinstance(arrival, tuple) else arrival).game
-
-
-def magnitudes(numbers: bytes) -> bytes:
-    """One for each of these little-endian doubles."""
-    return numbers[7::8].translate(_MAGNITUDES)

@@ -62,9 +62,9 @@ class Single(Group):
                     jacobian[where[part.name], columns[name]] += block
             else:
                 self.black_boxes = [black_box(part, heard, self._decision, totals, config.fleet_size)]
-        self._jacobian = np.roll(jacobian, size, axis=1)  # its own parts first
+        self._own, jacobian[:, -size:] = jacobian[:, -size:].copy(), 0
+        self._coupling = jacobian if totals else jacobian[:, :-size].copy()  # a column for all that it hears
         self._one = np.ones(len(config.priced))
-        self._others = slice(jacobian.shape[1] - size)
         carries, further = carried(rows, totals.values()), further_pull(config.player, totals)
         if carries is not None or further is not None:
             use, pull = np.hstack(blocks), np.hstack(blocks)
@@ -99,10 +99,10 @@ class Single(Group):
         return self._one, (own := lam[..., 0, :]), own, -own
 
     def jacobian(self, x: Array, others: Array) -> Array:
-        return self._jacobian.dot(np.concatenate([x, others[self._others]]))
+        return self._own.dot(x) + self._coupling.dot(others)
 
     def gross_jacobian(self, x: Array, others: Array) -> Array:
-        return np.abs(self._jacobian) @ np.concatenate([x, others[self._others]])
+        return np.abs(self._own).dot(x) + np.abs(self._coupling).dot(others)
 
     def laplacian(self, own: Array, heard: Array, weighted: bool) -> Array:
         return self._weights[weighted].dot(own - heard)

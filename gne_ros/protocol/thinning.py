@@ -20,9 +20,7 @@ class Thinning:
         self._below = self.own  # as its last tally shows
 
     def thin(self, message: Multiplier | PlayerStatus) -> None:
-        """Alter a message that has just been written."""
-        if not self.is_needed:
-            return
+        """Alter a message that has just been written, if thinning `is_needed`."""
         if isinstance(message, PlayerStatus):
             self._thin_status(message)
             return

@@ -11,14 +11,14 @@ from gne_ros import load, solve
 from gne_ros.models import charging
 from gne_ros.protocol.messages import Decision, Multiplier, Parcel, PlayerStatus, State
 from gne_ros.protocol.observer import Observer
-from gne_ros.protocol.sequels import EXTREME, MODERATE, POSITIVE, as_sequel, magnitudes
+from gne_ros.protocol.sequels import EXTREME, HIGHEST, MAGNITUDES, MODERATE, POSITIVE, as_sequel
 
 
 def test_magnitudes_are_told_from_the_bytes():
     rng = np.random.default_rng(0)
     edges = [0.0, -0.0, 5e-324, math.inf, -math.inf, math.nan, -math.nan]
     numbers = np.r_[edges, np.frombuffer(rng.bytes(8 * 5000))]
-    for number, told in zip(numbers.tolist(), magnitudes(numbers.tobytes()), strict=True):
+    for number, told in zip(numbers.tolist(), numbers.tobytes()[HIGHEST].translate(MAGNITUDES), strict=True):
         ordinary = abs(number) < 2.0**513
         assert told == (EXTREME if not ordinary else POSITIVE if number >= 2.0**-1007 else MODERATE)
 

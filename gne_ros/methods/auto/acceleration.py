@@ -8,6 +8,7 @@ iteration commutes with mixing, so the weights are applied to what each kept rou
 from collections import deque
 from functools import cache
 from itertools import compress
+from operator import sub
 
 import numpy as np
 
@@ -35,8 +36,8 @@ def _upper(size: int) -> Mask:
 
 
 def _less(after: Iterate, before: Iterate, kind: type = float) -> Iterate:
-    differences = map(np.subtract, after, before)
-    return tuple(differences if kind is float else (part.astype(kind) for part in differences))
+    differences = map(sub, after, before)
+    return (*differences,) if kind is float else tuple(part.astype(kind) for part in differences)
 
 
 class Series:

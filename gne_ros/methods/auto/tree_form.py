@@ -90,7 +90,8 @@ class TreeForm(Rule):
     def _relay_alone(self, use: Array, slope: Array, least: Array, heard: Array) -> tuple[Array, Array]:
         """A robot is bound by the number of array operations. So one product makes all three lines."""
         group, lam, z = self.group, self.lam, self.z
-        known = np.concatenate([use - group.shares + slope * lam, slope, heard, z], axis=None)
+        parts = use - group.shares + slope * lam, slope, heard, z
+        known = np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), lam.dtype)
         halves = group.junction.dot(known.reshape(group.junction.shape[1], lam.size))
         return self._price(lam[0], halves[2], halves[3], least).reshape(lam.shape), halves.reshape(z.shape)
 

@@ -25,6 +25,7 @@ _LOST = 1e30  # where J rotates, v may grow, and shows nothing
 _FLAT = 1e11  # an amplification beyond this is taken for the rounding of a singular J
 _PATIENCE = 1000  # rounds
 MOST_PRICED = 24  # rows whose overlaps are tallied; with more, nothing is bounded
+_LOWER = np.tri(MOST_PRICED, dtype=bool)
 _APART, _PARALLEL = 0.1, 1e-12  # eigenvalues of overlaps: what the probe's bound has room for, and none
 
 
@@ -60,7 +61,7 @@ def priced(prices: Array) -> Indices:
 
 
 def packed(overlaps: Array, rows: int) -> Array:
-    size, lower = min(rows, MOST_PRICED), overlaps[np.tri(len(overlaps), dtype=bool)]
+    size, lower = min(rows, MOST_PRICED), overlaps[_LOWER[: len(overlaps), : len(overlaps)]]
     return np.concatenate([lower, np.zeros(size * (size + 1) // 2 - len(lower))])
 
 
