@@ -90,6 +90,9 @@ class Program(ABC):
 def _root_of_inverse(metric: Array, level: Array) -> tuple[Array, Array]:
     """W with W' M W = I and `level` W = 0; and the matrix that gives a move for a miss of the levels."""
     unit = 1 / np.sqrt(metric.diagonal())
+    if not len(level):
+        values, vectors = np.linalg.eigh(unit[:, None] * metric * unit)
+        return unit[:, None] * vectors / np.sqrt(np.maximum(values, _SOFTEST)), level.T
     basis, triangle = np.linalg.qr((level * unit).T, mode="complete")
     tied, free = np.split(unit[:, None] * basis, [len(level)], axis=1)
     values, vectors = np.linalg.eigh(free.T @ metric @ free)

@@ -18,6 +18,7 @@ class Rule(ABC):
 
     stages: tuple[bool, ...] = (True,)  # for each exchange of a round, whether decisions are sent in it
     z_parts = 1  # numbers in the z of a message, for each row
+    reads_prices = True  # of its neighbours
     accelerated = False  # by jumps, which needs `weighed`
     most_bend = 1.87  # the step times the curvature, up to which the rule is stable: under 2
 

@@ -1,6 +1,7 @@
 """A player's status in the operator's usual places: the log and /diagnostics."""
 
 import time
+from functools import lru_cache
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -78,9 +79,15 @@ class Health:
                 "dropped": status.dropped,
                 **self._membership,
             }
-            entry.values = [KeyValue(key=key, value=text(str(value))) for key, value in values.items()]
+            entry.values = [_pair(key, str(value)) for key, value in values.items()]
         self._message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(self._message)
+
+
+@lru_cache
+def _pair(key: str, value: str) -> KeyValue:
+    """A ROS message is slow to make, and most values stay as they were."""
+    return KeyValue(key=key, value=text(value))
 
 
 def _sentence(status: PlayerStatus) -> str:

@@ -145,7 +145,7 @@ class Epoch:
         if scales != self._scales[0]:
             self._scales = scales, _joined(scales)
         x, scale, probe = _joined(map(_FIRST, decisions)), self._scales[1], EMPTY
-        lam, z = _joined(map(_FIRST, multipliers)), _joined(map(_SECOND, multipliers))
+        lam, z = EMPTY, _joined(map(_SECOND, multipliers))
         if decisions and (len(scale) > len(x) or iteration.probing):
             pairs = list(zip(scales, map(len, map(_FIRST, decisions)), strict=True))
             scale = _joined(both[:size] for both, size in pairs)
@@ -157,7 +157,9 @@ class Epoch:
         if len(z) != count * width or self._thinning.is_needed:  # some run another form, or are thinned
             blank = np.zeros(width).tobytes()
             z = _joined(line if len(line) == len(blank) else blank for *_, line in multipliers)
-        lam = self._thinning.prices(lam) if self._thinning.is_needed else lam.reshape(count, rows)
+        if iteration.rule.reads_prices:
+            lam = _joined(map(_FIRST, multipliers))
+            lam = self._thinning.prices(lam) if self._thinning.is_needed else lam.reshape(count, rows)
         z = z.reshape(count, width)
         if iteration.verdict is None or round_ == 0:
             names = self._terms.config.neighbours

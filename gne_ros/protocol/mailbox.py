@@ -96,7 +96,7 @@ class Mailbox:
                 self._runs = self._runs if len(self._runs) < _RUNS * len(self.peers) else {}
                 self._runs[like] = run
         index = round_ * run.stages + stage
-        ahead = index - (self._decision_index if run.scales.stop else self.exchange)
+        ahead = index - (self._decision_index if type(like) is Decision else self.exchange)
         if not (0 <= ahead <= 1 and stage < run.stages and index not in run.kept):
             return False
         if (highest := (first + second)[HIGHEST]) != run.highest:

@@ -36,7 +36,7 @@ def twin(message: Message) -> Message:
 def as_sequel(m: Decision | Multiplier) -> Sequel:
     """Of itself."""
     first, second = (m.x, m.scale) if isinstance(m, Decision) else (m.lam, m.z)
-    return m, m.round, m.stage, np.asarray(first, DOUBLE).tobytes(), np.asarray(second, DOUBLE).tobytes()
+    return m, m.round, m.stage, first.tobytes(), second.tobytes()
 
 
 def in_full(sequel: Sequel) -> Decision | Multiplier:

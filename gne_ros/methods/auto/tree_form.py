@@ -33,6 +33,7 @@ class TreeForm(Rule):
     """
 
     z_parts = 4
+    reads_prices = False
     accelerated = True
     _traded: Array | float = 0.0  # of the shares; it sums to zero over the fleet
 
@@ -93,7 +94,7 @@ class TreeForm(Rule):
         parts = use - group.shares + slope * lam, slope, heard, z
         known = np.frombuffer(b"".join(map(np.ndarray.tobytes, parts)), lam.dtype)
         halves = group.junction.dot(known.reshape(group.junction.shape[1], lam.size))
-        return self._price(lam[0], halves[2], halves[3], least).reshape(lam.shape), halves.reshape(z.shape)
+        return self._price(lam[0], halves[2], halves[3], least)[None], halves.reshape(z.shape)
 
     def _price(self, lam: Array, a: Array, s: Array, least: Array) -> Array:
         return np.maximum(self.group.price_floors, lam + (a - s * lam) / np.maximum(s, least))
