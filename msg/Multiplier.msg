@@ -19,7 +19,8 @@ float64[] z          # the paper's z; under `auto`, the tree form's lines, or em
 uint64 root          # rank of its root; 0 until one is known
 uint32 depth         # hops to the root
 string parent
-float64[] tally      # the layout's version; then, when due, the sums over the sender's subtree
+float64[] tally      # the layout's version; then, when due, the sums over the sender's subtree. In a notice, one
+                     # number for who needs the pieces: 0 all, 1 the parent, 2 the children, 3 both of those
 float64[] verdict    # what the root made of the last tally
 
 string[] neighbours  # round 0: the sender's multiplier neighbours; then, while root is 0, those a hop further
