@@ -34,8 +34,7 @@ RULES: dict[str, type[Rule]] = {
     "inertial": ForwardBackward,
     "forward_backward_forward": ForwardBackwardForward,
 }
-LARGEST = 1e60  # an iterate beyond this has diverged; its squares must still be finite
-_LARGEST_SQUARE = LARGEST**2
+_LARGEST_SQUARE = 1e60**2  # of an iterate's length: beyond it the iterate has diverged
 _MOST_LOGGED = 512  # samples that may wait for a status message
 _STRONGER = 2  # a black box that feels so many times the coupling that its metric has, stiffens at once
 _SHORTER = 3.0  # by this a black box shortens a step that its cost does not allow,

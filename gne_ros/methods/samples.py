@@ -1,7 +1,6 @@
 """Rounds that are kept, for a survey or for the monitor, and what is worked out from them."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,7 +45,7 @@ class Sample:
         variance = None if last.variance is None else np.array([s.variance for s in samples])
         stack = Sample(last.round, (x, lam), metric, gradient, variance, before, peak, last.solver)
         if metric.blocks:  # a program takes one point at a time
-            program, forces = copy(metric.programs[0][1]), gradient + metric.group.pull(lam)
+            program, forces = metric.aside().programs[0][1], gradient + metric.group.pull(lam)
             steps = [(program.solve(*line), program.compliance()) for line in zip(x, forces, strict=True)]
             ends, matrices = map(np.array, zip(*steps, strict=True))
             stack.push, stack.free = ends - x, Compliance(metric.group, metric.h, 0 * x, [matrices], EMPTY)

@@ -101,8 +101,6 @@ class Layout(Generic[Record]):
         return self.unpack(self.pack(record))
 
     def merge(self, parts: Sequence[Array]) -> Array:
-        if len(parts) == 1:
-            return self.restored(parts[0])
         stack = np.array([self.restored(part) for part in parts])
         return np.where(self._peaks, stack.max(0), stack.sum(0))
 

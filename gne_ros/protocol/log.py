@@ -41,7 +41,6 @@ class Log:
 
     def __init__(self, config: PlayerConfig) -> None:
         self._layout = layouts(len(config.priced), config.fleet_size).figures
-        self._entries, self._rows = slice(config.player.size), slice(len(config.constraints))
         self._filled_at = -inf
 
     def fill(self, status: PlayerStatus, iteration: Iteration, now: float) -> None:
@@ -51,9 +50,10 @@ class Log:
         self._filled_at = now
         if not (samples := drain(iteration)):
             return
+        entries, rows = slice(len(status.x)), slice(len(status.lam))
         status.sample_rounds = [sample.round for sample in samples]
-        status.sample_x = np.concatenate([sample.iterate[0][self._entries] for sample in samples])
-        status.sample_lam = np.concatenate([sample.iterate[1][0, self._rows] for sample in samples])
+        status.sample_x = np.concatenate([sample.iterate[0][entries] for sample in samples])
+        status.sample_lam = np.concatenate([sample.iterate[1][0, rows] for sample in samples])
         with np.errstate(all="ignore"):
             if iteration.group.takes_stacks:
                 stacks = [list(alike) for _, alike in groupby(samples, attrgetter("metric"))]

@@ -63,10 +63,11 @@ def notice(m: Multiplier) -> Multiplier:
     readers = _PARENT * (len(m.tally) > 1) + _CHILDREN * (len(m.verdict) > 0)
     short = twin(m)
     short.tally, short.verdict = np.array([LAYOUT_VERSION, readers], float), EMPTY
-    if m.resent or m.outcome:
-        short.z, short.tally[1] = EMPTY, _ALL
-    elif not (readers and m.round and size(short) <= FITS):
-        short.z, short.tally[1] = EMPTY, _ALL
+    says_why = m.resent or m.outcome
+    if readers and m.round and not says_why and size(short) <= FITS:
+        return short
+    short.z, short.tally[1] = EMPTY, _ALL
+    if not says_why:
         short.neighbours, short.weights, short.bounds = (), EMPTY, EMPTY
     return short
 
