@@ -10,9 +10,9 @@ A parcel holds messages and has no fixed shape. It is walked through, with one `
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import repeat
-from operator import attrgetter, is_, itemgetter
+from operator import attrgetter, itemgetter
 from struct import Struct, calcsize
 from struct import error as StructError
 from typing import Any
@@ -24,7 +24,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from gne_ros.game.arrays import EMPTY
 from gne_ros.nodes import wire
 from gne_ros.protocol.messages import Decision, Multiplier, Parcel, Piece, Request
-from gne_ros.protocol.sequels import ITERATES, as_sequel
+from gne_ros.protocol.sequels import ITERATES, as_sequel, shared
 
 _LITTLE_ENDIAN = b"\0\1"
 _CODES = {"boolean": "?", "uint8": "B", "uint32": "I", "uint64": "Q"}
@@ -32,6 +32,7 @@ _DOUBLES = repeat(np.dtype(float))  # naming the type halves the cost of np.from
 _MOST_SHAPES = 32
 _HEADER = 4  # bytes. CDR aligns from their end; what the padding holds is undefined
 _REQUEST, _PIECE = "BQIBI", "BQIBIIdI"  # their numbers, and the length of the array that follows
+_struct = lru_cache(Struct)  # one object for all peers whose messages are laid out alike
 
 
 class _Shape:
@@ -40,7 +41,7 @@ class _Shape:
     def __init__(self, message: Decision | Multiplier) -> None:
         self._kind, self._code = type(message), "<2s2x"
         self.last = message  # that a reader has read in full
-        self.rest: tuple[bytes, ...] = ()  # the bytes that its sequels share with it
+        self.rest = b""  # the bytes that its sequels share with it
         self._slots: list[Any] = [_LITTLE_ENDIAN]  # what `struct` packs; None where a number or array goes
         numbers, arrays, others = {}, {}, {}  # by a field's place: its slot, its slot, and its value
         ends = {}  # by a field's name: the byte at which it ends
@@ -65,7 +66,7 @@ class _Shape:
             length = 8 * len(getattr(message, name))
             parts, at = f"{parts}{ends[name] - length - at}s{length}s", ends[name]
         # The round, the stage and the iterate, and the bytes before, between and after them.
-        self.parts = Struct(f"{parts}{self._struct.size - at}s")
+        self.parts = _struct(f"{parts}{self._struct.size - at}s")
         fixed = [slot for slot, value in enumerate(self._slots) if value is not None]
         self._fixed = itemgetter(*fixed)
         self._expected, self._others = self._fixed(self._slots), tuple(others.values())
@@ -162,37 +163,46 @@ def _read_parcel(data: bytes) -> Parcel:
     return Parcel(game, sender, session, receiver, loss, clock, echo, requests, pieces)
 
 
-def reader(kind: type, peer: str) -> Callable[[bytes], Any]:
-    """A function from that peer's bytes to its message or a `Sequel`, or to None if they are no message.
+class Reader:
+    """From a peer's bytes to its message or a `Sequel`, or to None if they are no message.
 
     Arrays are read-only. A secured fleet vouches for the topic alone. So a message in another's name gets a
     sender of "", which no player knows.
     """
-    shapes: dict[int, _Shape] = {}  # by length
 
-    def read(data: bytes) -> Any:
-        if shape := shapes.get(len(data)):
-            head, round_, stage, gap, first, between, second, tail = shape.parts.unpack_from(data)
-            rest = head, gap, between, tail
-            if rest == shape.rest:
-                return shape.last, round_, stage, first, second
-            if message := shape.read(data):
-                shape.last, shape.rest = message, rest
-                return message
+    __slots__ = ("_kind", "_last", "_length", "_parts", "_peer", "_rest", "_shapes")
+
+    def __init__(self, kind: type, peer: str) -> None:
+        self._kind, self._peer, self._length = kind, peer, -1
+        self._shapes: dict[int, _Shape] = {}  # by length. That of `_length` is also at hand, in its parts
+
+    def read(self, data: bytes) -> Any:
+        if len(data) != self._length:
+            if not (shape := self._shapes.get(len(data))):
+                return self._read_whole(data)
+            self._length, self._parts, self._last, self._rest = len(data), shape.parts, shape.last, shape.rest
+        head, round_, stage, gap, first, between, second, tail = self._parts.unpack_from(data)
+        if (rest := head + gap + between + tail) == self._rest:
+            return self._last, round_, stage, first, second
+        shape, self._length = self._shapes[len(data)], -1
+        if message := shape.read(data):
+            shape.last, shape.rest = message, rest
+        return message or self._read_whole(data)
+
+    def _read_whole(self, data: bytes) -> Any:
         try:
-            if kind is Parcel and data.startswith(_LITTLE_ENDIAN):
+            if self._kind is Parcel and data.startswith(_LITTLE_ENDIAN):
                 message = _read_parcel(data)
             else:
-                message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[kind]))
+                message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[self._kind]))
         except (rclpy_implementation.RMWError, StructError, ValueError):
             return None
-        if message.sender != peer:
+        if message.sender != self._peer:
             message.sender = ""
-        elif kind is not Parcel:
-            _remember(shapes, len(data), message, data)
+        elif not isinstance(message, Parcel):
+            self._length = -1
+            _remember(self._shapes, len(data), message, data)
         return message
-
-    return read
 
 
 def writer(kind: type) -> Callable[[Any], bytes]:
@@ -204,14 +214,13 @@ def writer(kind: type) -> Callable[[Any], bytes]:
     values = attrgetter(*names)
     texts = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type == "string"))
     sequences = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type.startswith("sequence")))
-
-    shared = attrgetter(*(name for name in names if name not in ("round", "stage", *ITERATES[kind])))
-    last: tuple[Any, ...] = ()  # of the last message: what its sequels share, how to pack them, its parts
+    # Of the last message: what its sequels share, how to pack them, its parts, and the fields to keep.
+    last: tuple[Any, ...] = ((),)
 
     def write(message: Any) -> bytes:
         nonlocal last
-        if last and all(map(is_, shared(message), last[0])):
-            _, pack, head, _, _, gap, first_was, between, second_was, tail = last
+        if shared(message) == last[0]:
+            _, pack, head, _, _, gap, first_was, between, second_was, tail, _ = last
             _, round_, stage, first, second = as_sequel(message)
             if len(first) == len(first_was) and len(second) == len(second_was):
                 return pack(head, round_, stage, gap, first, between, second, tail)
@@ -219,7 +228,7 @@ def writer(kind: type) -> Callable[[Any], bytes]:
         key = (*texts(fields), *map(len, sequences(fields)))
         if shape := shapes.get(key):
             data = shape.write(fields)
-            last = shared(message), shape.parts.pack, *shape.parts.unpack(data)
+            last = shared(message), shape.parts.pack, *shape.parts.unpack(data), fields
             return data
         data = serialize_message(wire.to_ros(message))
         _remember(shapes, key, message, data)

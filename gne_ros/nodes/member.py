@@ -79,9 +79,8 @@ class MemberNode(PlayerNode):
 
     def _hear_hello(self, message: Any) -> None:
         if (presence := wire.from_ros(message)).data not in self._said:
-            self._unread.append((lambda same: same, presence))
-            self._heard_at = time.monotonic()
-            self._read()
+            self._inbox.heard_at = time.monotonic()
+            self._read(presence)
 
     def _send(self, outgoing: Iterable[Any]) -> None:
         for_peers = []

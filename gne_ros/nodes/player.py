@@ -21,10 +21,10 @@ from gne_ros.game.views import PlayerConfig
 from gne_ros.nodes import cdr, wire
 from gne_ros.nodes.alarm import Alarm
 from gne_ros.nodes.health import Health
+from gne_ros.nodes.inbox import Ear, Inbox
 from gne_ros.nodes.roaming import RoamingNode
 from gne_ros.nodes.spin import declare, place
 from gne_ros.protocol.machine import PlayerMachine
-from gne_ros.protocol.mailbox import Source
 from gne_ros.protocol.messages import Decision, Equilibrium, Multiplier, Outgoing, Parcel, PlayerStatus, State
 from gne_ros.scenario.topics import Topic, heard, published
 
@@ -47,9 +47,7 @@ class PlayerNode(RoamingNode, LifecycleNode):
         self.config = config
         self.machine: PlayerMachine | None = None
         self._session = 0
-        self._unread: list[tuple[Callable[[Any], Any], Any]] = []
-        self._awaited: set[Source] = set()  # what must yet join those to complete the exchange
-        self._spoke_at = self._heard_at = 0.0
+        self._inbox, self._spoke_at = Inbox(self._read), 0.0
         self._exchange: tuple[int, ...] = ()  # of the last decision sent
         autostart = declare(
             self, "autostart", True, "Configure and activate at once. If false, wait for a lifecycle manager."
@@ -101,10 +99,8 @@ class PlayerNode(RoamingNode, LifecycleNode):
                 )
         for topic in heard(config):
             if topic not in self._ears:
-                name, hear = (
-                    wire.topic(self._fleet, topic.sender, topic.name),
-                    self._ear(topic.kind, topic.sender),
-                )
+                name = wire.topic(self._fleet, topic.sender, topic.name)
+                hear = Ear(self._inbox, topic.kind, topic.sender).hear
                 qos = _QOS.get(topic.kind, wire.PEER_READER)
                 self._ears[topic] = self.create_subscription(
                     wire.ROS_TYPES[topic.kind], name, hear, qos, raw=True
@@ -168,42 +164,23 @@ class PlayerNode(RoamingNode, LifecycleNode):
             getattr(self, f"trigger_{transition}")()
         self.machine, self._session = kept
 
-    def _ear(self, kind: type, peer: str) -> Callable[[bytes], None]:
-        """The callback for one topic of a peer.
-
-        Messages cost less when they are read in one go, so they wait until the exchange may be complete or
-        the alarm rings. One of a new length may bring news, and does not wait; nor does a parcel.
-        """
-        read, source, usual = cdr.reader(kind, peer), (kind, peer), (0, 0)
-
-        def hear(data: bytes) -> None:
-            nonlocal usual
-            self._unread.append((read, data))
-            self._heard_at = time.monotonic()
-            self._awaited.discard(source)
-            if news := len(data) not in usual:
-                usual = len(data), usual[0]
-            if news or not self._awaited or kind is Parcel:
-                self._read()
-
-        return hear
-
-    def _read(self) -> None:
-        unread, self._unread, self._awaited = self._unread, [], set()
+    def _read(self, *others: Any) -> None:
+        """Hand the machine what has gathered, and these."""
+        inbox = self._inbox
+        messages = inbox.take()
         if machine := self.machine:
-            messages = [message for read, data in unread if (message := read(data))]
-            if outgoing := machine.receive_all(messages, self._heard_at):
+            if outgoing := machine.receive_all([*messages, *others], inbox.heard_at):
                 self._send(outgoing)
-            self._awaited = machine.awaited
+            inbox.awaited = machine.awaited
             self._alarm.move(min(machine.deadline, self._next_heartbeat))
 
     def _wake(self) -> None:
-        if self._unread:
+        if self._inbox.unread:
             self._read()
         now = time.monotonic()
         if self.machine and now >= self.machine.deadline:
             self._send(self.machine.tick(now))
-        self._awaited = self.machine.awaited if self.machine else set()
+        self._inbox.awaited = self.machine.awaited if self.machine else set()
         if now >= self._next_heartbeat:
             self._next_heartbeat = now + _HEARTBEAT
             self._health.publish(self.machine.status() if self.machine else None)

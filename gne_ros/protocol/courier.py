@@ -13,7 +13,6 @@ To the machine all this looks like a network that delays messages and may bring 
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from math import inf
 
 from gne_ros.game.arrays import EMPTY
@@ -39,30 +38,25 @@ _WINDOW = 64  # pieces that one request may name: they fit a socket's usual buff
 _ASSEMBLIES = 8  # unfinished messages kept for each neighbour
 _LAST_KIND = max(Kind)
 
+# A message that has been sent and may be asked for: itself, when it was written, the children then, and its
+# pieces by whether they spare the tally and the verdict. A class costs too much to make.
+_Letter = tuple[Decision | Multiplier, float, Sequence[str], dict[tuple[bool, bool], list[bytes]]]
 
-@dataclass(slots=True)
-class _Letter:
-    """A message that has been sent, and may be asked for."""
 
-    message: Decision | Multiplier
-    written_at: float
-    children: Sequence[str]
-    cuts: dict[tuple[bool, bool], list[bytes]]
-
-    def cut_for(self, name: str) -> list[bytes]:
-        m, spared = self.message, (False, False)
-        if isinstance(m, Multiplier):
-            relayed = m.round > 0 and not m.outcome  # any other verdict tells all how an epoch ended
-            spared = (
-                len(m.tally) > 1 and name != m.parent,
-                len(m.verdict) > 0 and relayed and name not in self.children,
-            )
-            if any(spared):
-                m = twin(m)
-                m.tally, m.verdict = NO_TALLY if spared[0] else m.tally, EMPTY if spared[1] else m.verdict
-        if spared not in self.cuts:
-            self.cuts[spared] = pieces.cut(m)
-        return self.cuts[spared]
+def _cut_for(name: str, letter: _Letter) -> list[bytes]:
+    (m, _, children, cuts), spared = letter, (False, False)
+    if isinstance(m, Multiplier):
+        relayed = m.round > 0 and not m.outcome  # any other verdict tells all how an epoch ended
+        spared = (
+            len(m.tally) > 1 and name != m.parent,
+            len(m.verdict) > 0 and relayed and name not in children,
+        )
+        if any(spared):
+            m = twin(m)
+            m.tally, m.verdict = NO_TALLY if spared[0] else m.tally, EMPTY if spared[1] else m.verdict
+    if spared not in cuts:
+        cuts[spared] = pieces.cut(m)
+    return cuts[spared]
 
 
 class Courier:
@@ -286,12 +280,12 @@ class Courier:
         if isinstance(m, Multiplier):
             if not ((repeat := m.resent) or m.stage):
                 self._parent = m.parent
-            if pieces.size(m) > FITS:
-                routine = not (repeat or m.outcome or len(m.tally) > 1 or len(m.verdict) or m.neighbours)
-                notice = pieces.notice(m) if not routine or self._links.poor() else None
+            news = repeat or m.outcome or len(m.tally) > 1 or len(m.verdict) or m.neighbours
+            if (news or self._links.poor()) and pieces.size(m) > FITS:
+                notice = pieces.notice(m)
         if repeat or label in self._letters:
             return notice or m
-        self._letters[label] = _Letter(m, now, children, {})
+        self._letters[label] = m, now, children, {}
         if len(self._letters) > _LETTERS:
             del self._letters[next(iter(self._letters))]
         if (self._links.lossy or notice) and label[0] != Kind.OUTCOME:
@@ -300,17 +294,17 @@ class Courier:
 
     def _follow(self, label: Label, notice: Multiplier | None, now: float) -> None:
         """Send what a notice lacks, and any copies."""
-        letter = self._letters[label]
+        _, _, children, _ = letter = self._letters[label]
         for name, link in self._links.items():
             if link.reads if label[0] == Kind.DECISION else name in self._config.neighbours:
-                lacks = bool(notice and not pieces.suffices(notice, name, name in letter.children))
+                lacks = bool(notice and not pieces.suffices(notice, name, name in children))
                 if lacks or self._links.lossy:
-                    count = len(letter.cut_for(name))
+                    count = len(_cut_for(name, letter))
                     times = (self._links.lossy and self._links.copies(link, count)) + lacks
                     if times := times if count <= _COPIED else min(times, 1):
                         self._outbox[name] += self._pieces(name, label, now, range(count)) * times
 
     def _pieces(self, name: str, label: Label, now: float, indices: Iterable[int]) -> list[Piece]:
-        letter = self._letters[label]
-        data, age = letter.cut_for(name), max(0.0, now - letter.written_at)
+        _, written_at, _, _ = letter = self._letters[label]
+        data, age = _cut_for(name, letter), max(0.0, now - written_at)
         return [Piece(*label, k, len(data), age, data[k]) for k in indices if k < len(data)]

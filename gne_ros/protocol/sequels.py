@@ -39,6 +39,15 @@ def as_sequel(m: Decision | Multiplier) -> Sequel:
     return m, m.round, m.stage, first.tobytes(), second.tobytes()
 
 
+def shared(m: Decision | Multiplier) -> tuple[object, ...]:
+    """All that its sequels have in common with it. An array counts by its `id`, so it must be kept."""
+    head = m.game, m.sender, m.session, m.epoch
+    if isinstance(m, Decision):
+        return head, id(m.earlier)
+    tree, arrays = (m.root, m.depth, m.parent), (id(m.tally), id(m.verdict), id(m.weights), id(m.bounds))
+    return head, tree, arrays, m.warm, m.resent, m.neighbours, m.outcome, m.waiting_for, m.detail
+
+
 def in_full(sequel: Sequel) -> Decision | Multiplier:
     message = twin(sequel[0])
     message.round, message.stage = sequel[1:3]

@@ -63,7 +63,7 @@ def test_rclpy_reads_what_is_written(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_what_rclpy_writes_is_read(kind):
-    read, sent = cdr.reader(kind, "é_a"), [replace(message, sender="é_a") for message in stream(kind, 1)]
+    read, sent = cdr.Reader(kind, "é_a").read, [replace(message, sender="é_a") for message in stream(kind, 1)]
     for found, expected in zip([read(as_rclpy_sends(message)) for message in sent], sent, strict=True):
         assert_same(found, expected)
 
@@ -90,7 +90,7 @@ def parcels():
 def test_parcels_pass_to_and_from_rclpy():
     for sent in parcels():
         written = wire.from_ros(deserialize_message(cdr.writer(Parcel)(sent), wire.ROS_TYPES[Parcel]))
-        for found in (written, cdr.reader(Parcel, sent.sender)(as_rclpy_sends(sent))):
+        for found in (written, cdr.Reader(Parcel, sent.sender).read(as_rclpy_sends(sent))):
             for part in zip([*found.requests, *found.pieces], [*sent.requests, *sent.pieces], strict=True):
                 assert_same(*part)
             assert_same(replace(found, requests=(), pieces=()), replace(sent, requests=(), pieces=()))
@@ -99,7 +99,7 @@ def test_parcels_pass_to_and_from_rclpy():
 def test_a_spoilt_parcel_raises_nothing_and_a_cut_one_is_none():
     rng = np.random.default_rng(3)
     for sent in parcels():
-        read, data = cdr.reader(Parcel, sent.sender), bytearray(cdr.writer(Parcel)(sent))
+        read, data = cdr.Reader(Parcel, sent.sender).read, bytearray(cdr.writer(Parcel)(sent))
         assert read(bytes(data[: rng.integers(4, len(data))])) is None
         data[rng.integers(4, len(data))] = 255
         assert isinstance(read(bytes(data)), Parcel | None)
@@ -109,7 +109,7 @@ def test_a_spoilt_parcel_raises_nothing_and_a_cut_one_is_none():
     "own", [SOME, Multiplier("game", "rover", 1, 2, 3, 0, True), Parcel("game", "rover", 1, "robot")]
 )
 def test_a_message_in_anothers_name_loses_its_sender(own):
-    read, other = cdr.reader(type(own), "rover"), replace(own, sender="robot")
+    read, other = cdr.Reader(type(own), "rover").read, replace(own, sender="robot")
     senders = [read(as_rclpy_sends(message)).sender for message in (own, other, other, own)]
     assert senders == ["rover", "", "", "rover"]
 
@@ -123,20 +123,20 @@ def test_the_size_of_a_message_is_known():
 
 def test_a_known_shape_takes_the_short_way():
     """rclpy's arrays can be written to, and those cut from the bytes cannot."""
-    read = cdr.reader(Decision, "rover")
+    read = cdr.Reader(Decision, "rover").read
     assert [read(as_rclpy_sends(SOME)).x.flags.writeable for _ in range(2)] == [True, False]
 
 
 @pytest.mark.parametrize("change", [{"game": "fame"}, {"x": SOME.scale, "scale": SOME.x}])
 def test_another_shape_of_the_same_length_is_not_mistaken(change):
-    read, other = cdr.reader(Decision, "rover"), replace(SOME, **change)
+    read, other = cdr.Reader(Decision, "rover").read, replace(SOME, **change)
     assert len(as_rclpy_sends(other)) == len(as_rclpy_sends(SOME))
     for message in (SOME, other, SOME):
         assert_same(read(as_rclpy_sends(message)), message)
 
 
 def test_a_big_endian_peer_is_understood():
-    read = cdr.reader(Decision, "rover")
+    read = cdr.Reader(Decision, "rover").read
     values = (5, b"game", 6, b"rover", 1, 2, 3, 0, 2, 1.0, 2.0, 1, 3.0, 0)
     data = bytes(4) + struct.pack(">I8sI8sQQIB3xI4xddI4xdI", *values)
     for sent in (as_rclpy_sends(SOME), data, data):
@@ -144,7 +144,7 @@ def test_a_big_endian_peer_is_understood():
 
 
 def test_cut_off_bytes_are_no_message():
-    read, data = cdr.reader(Decision, "rover"), as_rclpy_sends(SOME)
+    read, data = cdr.Reader(Decision, "rover").read, as_rclpy_sends(SOME)
     assert [read(data[:length]) for length in range(4, len(data), 7)] == [None] * len(range(4, len(data), 7))
 
 
@@ -157,7 +157,7 @@ def test_arrays_of_another_type_are_sent_as_doubles():
 @pytest.mark.parametrize("kind", KINDS)
 def test_sequels_are_written_and_read(kind):
     """The iterate's two parts may also trade lengths, which leaves that of the message as it was."""
-    rng, write, read = np.random.default_rng(4), cdr.writer(kind), cdr.reader(kind, "rover")
+    rng, write, read = np.random.default_rng(4), cdr.writer(kind), cdr.Reader(kind, "rover").read
     forms = set()
     for like in islice(stream(kind, 5), 0, None, 3):
         for round_, lengths in enumerate([(2, 3)] * 4 + [(3, 2)] * 3 + [(5, 0)] * 3):
@@ -169,11 +169,23 @@ def test_sequels_are_written_and_read(kind):
     assert forms == {kind, tuple}
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_change_of_any_one_field_is_written_and_read(kind):
+    sent, *others = (replace(m, sender="rover") for m in islice(stream(kind, 6), 0, None, 3))
+    write, read = cdr.writer(kind), cdr.Reader(kind, "rover").read
+    for other in others[:8]:
+        for field in fields(kind):
+            sent = replace(sent, **{field.name: getattr(other, field.name)})
+            for _ in range(3):  # by rclpy, by its shape, and as a sequel
+                assert_same(deserialize_message(data := write(sent), wire.ROS_TYPES[kind]), sent)
+                assert_same(read(data), sent)
+
+
 class OnBytes(Fleet):
     """Every message is written and read as a node does it."""
 
     def __init__(self, *game, **faults):
-        self.reader = cache(lambda name, kind, peer: cdr.reader(kind, peer))
+        self.reader = cache(lambda name, kind, peer: cdr.Reader(kind, peer).read)
         self.writer = cache(lambda kind, peer: cdr.writer(kind))
         super().__init__(*game, **faults)
 

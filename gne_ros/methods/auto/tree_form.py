@@ -39,8 +39,10 @@ class TreeForm(Rule):
 
     @property
     def iterate(self) -> Iterate:
-        z, rows = self.z, self.lam.shape[1]
-        return self.x, self.lam, z[..., :rows] - z[..., rows:] * self.lam if self.group.responses else z
+        if not self.group.responses:
+            return self.x, self.lam, self.z
+        rows = self.lam.shape[1]
+        return self.x, self.lam, self.z[..., :rows] - self.z[..., rows:] * self.lam
 
     def restart(self, iterate: Iterate) -> None:
         self.x, self.lam, z = iterate
