@@ -149,7 +149,7 @@ class Iteration:
             rule.restart(before)  # and so wait for the verdict, which may shorten the steps and retreat
             if not self._tuned:
                 raise Overflow
-        self._before, self._peak = before[0], np.maximum(self._peak, np.abs(rule.x))
+        self._before, self._peak = before[0], np.maximum(self._peak, abs(rule.x))
         if rule.accelerated:
             self._history.note(self.round + 1, rule, before)
 

@@ -190,6 +190,7 @@ class Reader:
         return message or self._read_whole(data)
 
     def _read_whole(self, data: bytes) -> Any:
+        message: Any
         try:
             if self._kind is Parcel and data.startswith(_LITTLE_ENDIAN):
                 message = _read_parcel(data)
@@ -197,9 +198,8 @@ class Reader:
                 message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[self._kind]))
         except (rclpy_implementation.RMWError, StructError, ValueError):
             return None
-        if message.sender != self._peer:
-            message.sender = ""
-        elif not isinstance(message, Parcel):
+        message.sender = self._peer if message.sender == self._peer else ""
+        if message.sender and self._kind is not Parcel:
             self._length = -1
             _remember(self._shapes, len(data), message, data)
         return message

@@ -11,7 +11,7 @@ from time import monotonic
 from typing import Any
 
 from gne_ros.nodes.cdr import Reader
-from gne_ros.protocol.mailbox import Source
+from gne_ros.protocol.mailbox import Source, source_of
 from gne_ros.protocol.messages import Parcel
 
 
@@ -37,7 +37,7 @@ class Ear(Reader):
 
     def __init__(self, inbox: Inbox, kind: type, peer: str) -> None:
         super().__init__(kind, peer)
-        self._inbox, self._source = inbox, (kind, peer)
+        self._inbox, self._source = inbox, source_of(kind, peer)
         self._usual = self._former = 0  # lengths
 
     def hear(self, data: bytes) -> None:

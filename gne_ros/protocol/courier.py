@@ -22,7 +22,7 @@ from gne_ros.protocol import pieces
 from gne_ros.protocol.layout import NO_TALLY
 from gne_ros.protocol.ledger import aged, is_sound_ledger
 from gne_ros.protocol.links import Link, Links
-from gne_ros.protocol.mailbox import Mailbox, Source
+from gne_ros.protocol.mailbox import Mailbox, Source, source_of
 from gne_ros.protocol.messages import Decision, Kind, Multiplier, Outgoing, Parcel, Piece, Request
 from gne_ros.protocol.pacing import backed_off
 from gne_ros.protocol.pieces import FITS, Assembly, Label
@@ -89,8 +89,8 @@ class Courier:
         came: list[Source] = []  # for the current exchange, but not yet to the mailbox
         for m in arrivals:
             if isinstance(m, tuple):
-                if keep(m, now):
-                    self._count(m[0], m[1], m[2], came, now)
+                if source := keep(m, now):
+                    self._count(source, m[1], m[2], came, now)
                     continue
                 m = in_full(m)
             for message in self._unwrap(m, now) if isinstance(m, Parcel) else self._open(m, came, now):
@@ -103,25 +103,23 @@ class Courier:
         repeat = len(m.earlier) if isinstance(m, Decision) else m.resent or m.outcome
         if repeat or m.sender not in self._links:
             return [m]
-        if m.epoch == self._mail.epoch and not self._count(m, m.round, m.stage, came, now):
-            came.append((type(m), m.sender))
+        source = source_of(type(m), m.sender)
+        if m.epoch == self._mail.epoch and not self._count(source, m.round, m.stage, came, now):
+            came.append(source)
         if isinstance(m, Decision) or not pieces.is_notice(m):
             return [m]
         return [pieces.as_message(m)] if pieces.suffices(m, self._head[1], m.sender == self._parent) else []
 
-    def _count(
-        self, like: Decision | Multiplier, round_: int, stage: int, came: list[Source], now: float
-    ) -> int:
+    def _count(self, source: Source, round_: int, stage: int, came: list[Source], now: float) -> int:
         """Learn from a first delivery how its link does. Returns by how many exchanges it is ahead."""
-        links, topic, exchange = self._links, type(like), round_ * self._stages + stage
-        link, ahead = links[like.sender], exchange - self._mail.exchange
+        (topic, name), links, exchange = source, self._links, round_ * self._stages + stage
+        ahead = exchange - self._mail.exchange
         if ahead <= 2 * self._stages:
-            if link.count(topic, round_ * self._in_a_round[topic] + stage):
-                links.review()
-            if ahead > 0 and (source := (topic, like.sender)) in self._mail.missing and source not in came:
-                self._suspect(like.sender)
+            links.count(source, round_ * self._in_a_round[topic] + stage)
+            if ahead > 0 and source in self._mail.missing and source not in came:
+                self._suspect(name)
             if links.wary:  # else a node gathers its messages, and they share one time
-                self._time(link, exchange, now)
+                self._time(links[name], exchange, now)
         return ahead
 
     def _time(self, link: Link, exchange: int, now: float) -> None:
@@ -204,8 +202,7 @@ class Courier:
         """
         if not self._mail.exchange:
             self._spoken.clear()
-            for link in self._links.values():
-                link.newest = {}
+            self._links.newest.clear()
         self._spoken.append((self._mail.exchange, now))
         self._since = now + period
         self._tries.clear()

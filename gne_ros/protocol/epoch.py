@@ -69,7 +69,7 @@ class Epoch:
         self._root: Root = (
             previous._root if previous else Root(config.solver, config.priced, config.fleet_size)
         )
-        self._scales: tuple[Sequence[bytes], Array] = (), EMPTY  # those last heard, and joined
+        self._scales = b"", EMPTY  # those last heard, as bytes and as numbers
         self._own_tally: Tally | None = None
         self._reported_to = -1  # the root for which that tally has gone up
         self._sampled = 0
@@ -142,8 +142,8 @@ class Epoch:
             self._shares, self._group.shares = shares, padded(shares, self._rows)
         if first and (relayed := self.tree.listen(round_, messages)) and round_:
             self._accept(relayed.verdict, relayed.detail)
-        if scales != self._scales[0]:
-            self._scales = scales, _joined(scales)
+        if (data := b"".join(scales)) != self._scales[0]:
+            self._scales = data, _joined(scales)
         x, scale, probe = _joined(map(_FIRST, decisions)), self._scales[1], EMPTY
         lam, z = EMPTY, _joined(map(_SECOND, multipliers))
         if decisions and (len(scale) > len(x) or iteration.probing):

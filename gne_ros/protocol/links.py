@@ -15,6 +15,7 @@ from math import inf, sqrt
 from statistics import median_low
 
 from gne_ros.game.views import PlayerConfig
+from gne_ros.protocol.mailbox import Source
 
 _LOSSY = (0.001, 0.08, 0.15)  # the losses from which a first copy pays, a second and a third
 _POOR = 0.03  # the loss from which a long message is too often lost whole
@@ -40,28 +41,11 @@ class Link:
     lost: float = 0.0  # of its recent messages
     sent: float = 0.0
     reported: float = 0.0  # the part of this player's messages that it says it has missed
-    newest: dict[type, int] = field(default_factory=dict)  # by topic, the highest number of this epoch
     skipped: set[tuple[type, int]] = field(default_factory=set)  # in the last gap
     least_trip: float = inf
     trip: float = 0.0  # by echoes, or 0
     clock: tuple[float, float] = (0.0, -inf)  # in its last parcel, and when that came
     last: tuple[int, bool, float] = (-1, False, 0.0)  # its last message: exchange, is a parcel, arrival
-
-    def count(self, topic: type, number: int) -> bool:
-        """Count a message. Returns whether it shows a loss."""
-        newest = self.newest.get(topic, number - 1)
-        if number == newest + 1:
-            self.newest[topic], self.sent = number, self.sent + 1
-            return False
-        if number <= newest:
-            if (topic, number) in self.skipped:  # it was only late
-                self.skipped.remove((topic, number))
-                self.lost = max(0.0, self.lost - 1)
-            return False
-        self.newest[topic], lost = number, min(number - newest - 1, _LONGEST_GAP)
-        self.sent += 1 + lost
-        self.lost, self.skipped = self.lost + lost, {(topic, number - 1 - k) for k in range(lost)}
-        return True
 
     def echo(self, now: float) -> float:
         clock, came_at = self.clock
@@ -77,6 +61,7 @@ class Links(dict[str, Link]):
         self._deliveries = config.fleet_size * (len(config.neighbours) + len(config.reads))  # in an exchange
         self._pairs: deque[float] = deque(maxlen=_PAIRS)
         self._paired_at = 0  # an exchange
+        self.newest: dict[Source, int] = {}  # the highest number of this epoch
         self._waits = deque([0.0], maxlen=_WAITS)
         self._pooled, self._exchanges = 0.0, 0
         self.first_wait = (
@@ -86,6 +71,21 @@ class Links(dict[str, Link]):
         self.lossy = False  # some link is
         self.wary = True  # some link is, or is untried: messages are then timed as they arrive
         self.calm = _CALM  # the patience with one that is not
+
+    def count(self, source: Source, number: int) -> None:
+        """Count a message."""
+        topic, name = source
+        link, newest = self[name], self.newest.get(source, number - 1)
+        if number == newest + 1:
+            self.newest[source], link.sent = number, link.sent + 1
+        elif number > newest:
+            self.newest[source], lost = number, min(number - newest - 1, _LONGEST_GAP)
+            link.sent += 1 + lost
+            link.lost, link.skipped = link.lost + lost, {(topic, number - 1 - k) for k in range(lost)}
+            self._review()
+        elif (topic, number) in link.skipped:  # it was only late
+            link.skipped.remove((topic, number))
+            link.lost = max(0.0, link.lost - 1)
 
     def completed(self, waited: float) -> None:
         """An exchange is complete, after so many seconds."""
@@ -101,9 +101,9 @@ class Links(dict[str, Link]):
             link.lost *= _MEMORY
             link.sent *= _MEMORY
             link.reported *= _MEMORY
-        self.review()
+        self._review()
 
-    def review(self) -> None:
+    def _review(self) -> None:
         """Take in new losses."""
         self._pooled = sum(link.lost for link in self.values()) / (1 + sum(k.sent for k in self.values()))
         self.lossy = any((self._pooled or k.reported) and self._copies(k) for k in self.values())

@@ -1,6 +1,8 @@
 """Everything that arrives: checked, attributed to one run of one neighbour, and kept until its exchange."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import hypot, inf, isclose
 
 from gne_ros.game.arrays import Array, Mask
@@ -17,9 +19,12 @@ _INSIST = 1.0  # seconds
 _LAST_EPOCH = 2**48
 _CLASH = 4.0  # seconds after two sessions of one name last took turns
 _RUNS = 8  # remembered for each neighbour
+_MOST_SOURCES = 4096
 _HUGE = 1e200  # no iterate reaches this, and NaN is not below it
 
 Source = tuple[type, str]  # a kind of message, and its sender
+# One object for all who name a source, which a set then finds without comparing its parts.
+source_of: Callable[[type, str], Source] = lru_cache(_MOST_SOURCES)(lambda *source: source)
 
 
 def layout_problem(sender: str, packed: Array) -> str:
@@ -73,8 +78,8 @@ class Mailbox:
         self._lengths = {name: ((count, count * rule.z_parts), (count, 0)) for name, count in kept.items()}
         _, self._tallies, self._verdicts = layouts(rows, config.fleet_size)
         self._lead = 2 * config.fleet_size + 2  # decisions by which a one-way neighbour can be ahead
-        self._multipliers: dict[Source, Peer] = {(Multiplier, j): self.peers[j] for j in config.neighbours}
-        self._decisions: dict[Source, Peer] = {(Decision, j): self.peers[j] for j in config.reads}
+        self._multipliers = {source_of(Multiplier, j): self.peers[j] for j in config.neighbours}
+        self._decisions = {source_of(Decision, j): self.peers[j] for j in config.reads}
         self.open(0)
 
     def open(self, epoch: int, warm: bool = False) -> None:
@@ -86,30 +91,30 @@ class Mailbox:
             peer.early = (0, {})
         self._expect(0)
 
-    def keep_routine(self, sequel: Sequel, now: float) -> bool:
-        """A short cut for the next message in an untroubled run. Any other has to be admitted instead."""
+    def keep_routine(self, sequel: Sequel, now: float) -> Source | None:
+        """A short cut for the next message in an untroubled run. Returns None for one to be admitted."""
         like, round_, stage, first, second = sequel
         if not (run := self._runs.get(like)):
             if not (run := self._run(like)):
-                return False
+                return None
             if round_ != like.round:  # so more are likely to follow
                 self._runs = self._runs if len(self._runs) < _RUNS * len(self.peers) else {}
                 self._runs[like] = run
         index = round_ * run.stages + stage
         ahead = index - (self._decision_index if type(like) is Decision else self.exchange)
         if not (0 <= ahead <= 1 and stage < run.stages and index not in run.kept):
-            return False
+            return None
         if (highest := (first + second)[HIGHEST]) != run.highest:
             if EXTREME in (sizes := highest.translate(MAGNITUDES)) or MODERATE in sizes[run.scales]:
-                return False
+                return None
             run.highest = highest
         run.kept[index], run.peer.heard_at = sequel, now
         if not ahead:
             self.missing.discard(run.source)
-        return True
+        return run.source
 
     def _run(self, m: Decision | Multiplier) -> _Run | None:
-        source = type(m), m.sender
+        source = source_of(type(m), m.sender)
         peer = self._decisions.get(source) or self._multipliers.get(source)
         if not peer or (m.game, m.session, m.epoch) != peer.routine:
             return None
