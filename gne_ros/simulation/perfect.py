@@ -95,7 +95,9 @@ def _grow_tree(graph: nx.Graph) -> tuple[dict[str, int], dict[str, str], Census]
     """The tree that the players would grow: depths, breadth first; parents; and their tally of its shape."""
     claimants, claimed = _first_claims(graph)
     root = max(claimants, key=lambda v: rank(v, len(graph[v]), claimed))
-    depth = nx.single_source_shortest_path_length(graph, root)
+    depth = {root: 0}  # NetworkX 2 would list each level in the order of a set, which differs from run to run
+    for u, v in nx.bfs_edges(graph, root):
+        depth[v] = depth[u] + 1
     parents = {v: next(u for u in graph[v] if depth[u] < depth[v]) for v in graph if depth[v]}
     gaps = sum((depth[a] - depth[b]) ** 2 for a, b in graph.edges)
     depths = (sum(depth.values()), sum(d * d for d in depth.values()), gaps)

@@ -1,5 +1,9 @@
 """The spanning tree and dead zones: what shortens a solve, held against hand-worked cases."""
 
+import os
+import subprocess
+import sys
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -79,3 +83,9 @@ def test_a_distant_price_takes_hardly_more_rounds_than_a_near_one(graph):
     near, far = result(3), result(60)
     assert far.multipliers["total"] == pytest.approx(60 + 0.225 - 0.7, rel=1e-6)
     assert far.rounds <= 1.5 * near.rounds
+
+
+def test_a_solve_does_not_depend_on_the_order_of_sets():
+    command = [sys.executable, "-m", "gne_ros", "solve", "charging", "--json"]
+    first, second = (subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": k}) for k in "01")
+    assert first == second
