@@ -59,6 +59,7 @@ def test_charging_through_a_dead_bridge_a_shortage_and_a_restarted_player(start_
     wait_for_power(fleet, 40, 40, 40)
     wait_for_report(fleet, "a", "cannot be charged by its deadline")
     assert "infeasible" in fleet.logs()
+    assert "incompatible QoS" not in fleet.logs()
     before = fleet.wait_for_commit()
 
     # The file's needs, to which the new player returns, are infeasible under this limit.

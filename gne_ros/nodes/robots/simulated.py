@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.event_handler import PublisherEventCallbacks
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Float64
 
@@ -78,8 +79,9 @@ class SimulatedRobot(RoamingNode):
         subscribe_to_readings(self, PoseStamped, "goal_pose", self._hear_goal)  # latched too, for a restart
 
     def _join(self) -> None:
-        self._odometry = self.create_publisher(Odometry, "odom", SENSOR)
-        self._battery = self.create_publisher(BatteryState, "battery_state", SENSOR)
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)  # a bridge also listens for latched ones
+        self._odometry = self.create_publisher(Odometry, "odom", SENSOR, event_callbacks=quiet)
+        self._battery = self.create_publisher(BatteryState, "battery_state", SENSOR, event_callbacks=quiet)
         self.create_subscription(Float64, "power_setpoint", self._hear_setpoint, 1)
         every(self, _PERIOD, self._step)
 
