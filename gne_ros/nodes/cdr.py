@@ -173,8 +173,9 @@ class Reader:
     __slots__ = ("_kind", "_last", "_length", "_parts", "_peer", "_rest", "_shapes")
 
     def __init__(self, kind: type, peer: str) -> None:
-        self._kind, self._peer, self._length = kind, peer, -1
-        self._shapes: dict[int, _Shape] = {}  # by length. That of `_length` is also at hand, in its parts
+        self._kind, self._peer = kind, peer
+        self._shapes: dict[int, _Shape] = {}  # by length
+        self._length = -1  # of the shape whose parts, last and rest are at hand. A change of shapes resets it
 
     def read(self, data: bytes) -> Any:
         if len(data) != self._length:
@@ -198,7 +199,7 @@ class Reader:
                 message = wire.from_ros(deserialize_message(data, wire.ROS_TYPES[self._kind]))
         except (rclpy_implementation.RMWError, StructError, ValueError):
             return None
-        message.sender = self._peer if message.sender == self._peer else ""
+        message.sender = self._peer if message.sender == self._peer else ""  # one string for all of them
         if message.sender and self._kind is not Parcel:
             self._length = -1
             _remember(self._shapes, len(data), message, data)
@@ -214,7 +215,8 @@ def writer(kind: type) -> Callable[[Any], bytes]:
     values = attrgetter(*names)
     texts = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type == "string"))
     sequences = itemgetter(*(k for k, ros_type in enumerate(ros_types) if ros_type.startswith("sequence")))
-    # Of the last message: what its sequels share, how to pack them, its parts, and the fields to keep.
+    # Of the last message: what its sequels share, how to pack them, its parts, and its fields, which keep
+    # the ids in the first from being used again.
     last: tuple[Any, ...] = ((),)
 
     def write(message: Any) -> bytes:

@@ -1,4 +1,7 @@
-"""What players say. Each class has a ROS message with the same fields; arrays are flat float64."""
+"""What players say. Each class has a ROS message with the same fields; arrays are flat float64.
+
+`sequels.shared` names each field of a `Decision` and a `Multiplier` too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
