@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -30,7 +31,7 @@ from gne_ros.simulation.radio import Radio
 CASES = {96: 20, 288: 10}  # slots, and the percent of packets lost
 CHARGERS = ["robot_1", "robot_2", "robot_3"]
 _PATIENCE = 120  # seconds
-_TRIAL_BANDWIDTH = 1e8  # bit/s; without delay or loss, times are about inversely proportional to it
+_TRIAL_DELAY = 0.01  # seconds; without loss, times are about proportional to it
 _ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -67,22 +68,40 @@ def change(config: PlayerConfig, epoch: int) -> dict[str, Any]:
     return {"cost.c": (0.5 if epoch % 2 else 1.5) * vars(config.player.cost)["c"]}
 
 
-def _simulated(game: Game, bandwidth: float, percents: Sequence[int]) -> list[float]:
-    """The seconds of each epoch after the first, under its own loss."""
+def _simulated(game: Game, delay: float, percent: int, solves: int) -> list[float]:
+    """The seconds of each epoch after the first, which has no loss."""
     times: dict[int, list[float]] = defaultdict(list)
 
     def watch(message: Outgoing) -> None:
         if isinstance(message, PlayerStatus):
             times[message.epoch].append(fleet.now)
 
-    fleet = VirtualFleet(game, Faults(bandwidth=bandwidth), watch)
+    fleet = VirtualFleet(game, Faults(delay=delay), watch)
     fleet.run()
-    for epoch, percent in enumerate(percents, 2):
+    for epoch in range(2, 2 + solves):
         faults = replace(fleet.faults, packet_loss=percent / 100)
         fleet.radio = Radio(faults, len(CHARGERS), Random(epoch))
         fleet.change(CHARGERS[0], change(fleet.configs[CHARGERS[0]], epoch))
         fleet.run()
     return [sent[-1] - sent[0] for sent in times.values()][1:]
+
+
+def _real(
+    network: Any, files: Mapping[str, Path], folder: str, percents: Sequence[int], solves: int
+) -> dict[int, list[float]]:
+    """By loss, the seconds of each solve. A fleet for each takes turns, since a host's speed drifts."""
+    times, fleets = defaultdict(list), {}
+    with ExitStack() as stack:
+        for percent in percents:
+            net = stack.enter_context(network(CHARGERS, tempfile.mkdtemp(dir=folder)))
+            fleets[percent] = net, start(net, files)
+            committed(net, 1)
+            net.lose(percent)
+        for epoch in range(2, 2 + solves):
+            for percent, (net, orders) in fleets.items():
+                print(epoch, file=orders, flush=True)
+                times[percent].append(committed(net, epoch)[1])
+    return times
 
 
 def measure(quick: bool) -> str:
@@ -91,31 +110,23 @@ def measure(quick: bool) -> str:
 
     lines, starts, solves = [], [], 1 if quick else 5
     for slots, worst in list(CASES.items())[: 1 if quick else None]:
-        percents, real = [p for p in (0, 5, worst) for _ in range(solves)], []
         with tempfile.TemporaryDirectory() as folder:
             game, files = depot(Path(folder), slots)
+            real = _real(network, files, folder, (0, 5, worst), solves)
             with network(CHARGERS, folder) as net:
-                orders = start(net, files)
-                committed(net, 1)
-                for epoch, percent in enumerate(percents, 2):
-                    net.lose(percent)
-                    print(epoch, file=orders, flush=True)
-                    real.append(committed(net, epoch))
-            with network(CHARGERS, tempfile.mkdtemp(dir=folder)) as net:
                 net.lose(worst)
                 start(net, files)
                 starts.append([slots, f"{worst}%", *committed(net, 1)])
-        calm = _simulated(game, _TRIAL_BANDWIDTH, percents[:solves])
-        bandwidth = _TRIAL_BANDWIDTH * median(calm) / median(took for _, took in real[:solves])
-        virtual = _simulated(game, bandwidth, percents)
-        for k in range(0, len(percents), solves):
-            theirs, ours = [took for _, took in real[k : k + solves]], virtual[k : k + solves]
+        calm = _simulated(game, _TRIAL_DELAY, 0, solves)
+        delay = _TRIAL_DELAY * median(real[0]) / median(calm)
+        for percent, theirs in real.items():
+            ours = _simulated(game, delay, percent, solves)
             times = [spread(theirs), spread(ours), median(theirs) / median(ours)]
-            lines.append([slots, f"{percents[k]}%", bandwidth / 1e6, *times])
+            lines.append([slots, f"{percent}%", 1e3 * delay, *times])
     headings = (
         "slots",
         "packet loss",
-        "bandwidth, Mbit/s",
+        "delay, ms",
         "over DDS, seconds",
         "simulated",
         "DDS / simulated",
